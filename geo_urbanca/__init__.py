@@ -1,0 +1,1 @@
+"""Forecast how a real town grows, parcel by parcel."""

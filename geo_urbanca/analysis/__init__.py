@@ -1,0 +1,1 @@
+"""Ensembles, scenarios, calibration, validation and bifurcations."""

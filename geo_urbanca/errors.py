@@ -1,0 +1,70 @@
+"""How faults in a user's input, and remarks about it, reach the user."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any, Literal
+
+
+class InputError(ValueError):
+    """A fault in the user's input, with where it is and how to mend it.
+
+    Parameters
+    ----------
+    cause
+        What is wrong.
+    remedy
+        What to do about it.
+    file
+        The file at fault, if there is one.
+    place
+        The key, column, layer or line within it.
+    """
+
+    def __init__(
+        self,
+        cause: str,
+        remedy: str = "",
+        file: str | PathLike[str] | None = None,
+        place: str | None = None,
+    ) -> None:
+        super().__init__(cause, remedy, file, place)
+        self.cause, self.remedy, self.file, self.place = cause, remedy, file, place
+
+    def __str__(self) -> str:
+        where = ", ".join(str(part) for part in (self.file, self.place) if part)
+        message = f"{where}: {self.cause}" if where else self.cause
+        return f"{message}\n{self.remedy}" if self.remedy else message
+
+    def in_file(self, file: str | PathLike[str] | None) -> InputError:
+        """Return the same fault, placed in `file` unless it already names one."""
+        return InputError(self.cause, self.remedy, self.file or file, self.place)
+
+
+@dataclass(frozen=True)
+class Note:
+    """One sentence for the user about what was done with their data."""
+
+    kind: Literal["read", "repaired", "unmatched", "assumed", "warning"]
+    text: str
+
+
+def suggest(name: object, known: Iterable[object]) -> str:
+    """Return a remedy for an unknown name: the nearest known names, or else a list of them."""
+    names = {str(each).casefold(): str(each) for each in known}
+    near = difflib.get_close_matches(str(name).casefold(), names, n=3, cutoff=0.6)
+    if near:
+        return "Did you mean " + " or ".join(repr(names[each]) for each in near) + "?"
+    if not names:
+        return "There is none to choose from."
+    return f"Choose from: {examples(names.values(), 20)}."
+
+
+def examples(values: Iterable[Any], most: int = 5) -> str:
+    """Return the first few values as text, and how many more there are."""
+    texts = [str(value) for value in values]
+    more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + more

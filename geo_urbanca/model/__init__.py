@@ -1,0 +1,1 @@
+"""The model: state, processes, goods, fuzzy rules, rent and demand."""

@@ -1,0 +1,1 @@
+"""From users' files to clean layers, and from layers to cells."""

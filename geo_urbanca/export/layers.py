@@ -1,0 +1,174 @@
+"""An outcome as the layers and tables of a GIS, and back."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import re
+import unicodedata
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyogrio
+import shapely
+from pyproj import CRS
+
+from geo_urbanca.export.fields import Layout, flatten, jsonable, restore, unique_names
+from geo_urbanca.results import Comparison, Outcome
+
+_LAYOUT_KEY = "GEO_URBANCA_LAYOUT"
+_POLYGON, _MULTIPOLYGON = shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON
+_TYPE_NAMES = {1: "LineString", 3: "Polygon", 5: "MultiLineString", 6: "MultiPolygon"}
+
+
+@dataclasses.dataclass(frozen=True)
+class Layer:
+    """A table in the form that GDAL writes.
+
+    Attributes
+    ----------
+    frame
+        The table that it was made from.
+    fields, layout
+        As `flatten` returns them.
+    shapes, kind, crs
+        The geometry, and GDAL's name for its type. A plain table has none.
+    """
+
+    name: str
+    frame: pd.DataFrame
+    fields: dict[str, pa.Array]
+    layout: Layout
+    shapes: np.ndarray | None = None
+    kind: str | None = None
+    crs: CRS | None = None
+
+    @property
+    def fid(self) -> str:
+        """A name for the feature number that no field has."""
+        return unique_names(["fid"], taken=self.fields)[0]
+
+    @property
+    def geom(self) -> str:
+        """A name for the geometry that no field has."""
+        return unique_names(["geom"], taken=self.fields)[0]
+
+
+def tables_of(outcome: Outcome) -> dict[str, pd.DataFrame]:
+    """Return an outcome's tables that have no geometry."""
+    values = {field.name: getattr(outcome, field.name) for field in dataclasses.fields(outcome)}
+    return {
+        name: value
+        for name, value in values.items()
+        if isinstance(value, pd.DataFrame) and name not in ("cells", "streets")
+    }
+
+
+def table_layer(name: str) -> str:
+    """Return the name of a table's layer. "growth" is left to the map that is drawn from that table."""
+    return "changes" if name == "growth" else name
+
+
+def scenario_layers(outcome: Outcome) -> dict[str, str]:
+    """Return the name of each scenario's layer, which is safe as a file name too."""
+    scenarios = list(outcome.differences) if isinstance(outcome, Comparison) else []
+    plain = [unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode() for name in scenarios]
+    slugs = ["_".join(["diff", *re.findall("[a-z0-9]+", name.lower())]) for name in plain]
+    return dict(zip(scenarios, unique_names(slugs, limit=50), strict=True))
+
+
+def map_layers(outcome: Outcome) -> dict[str, Layer]:
+    """Return an outcome's layers that have geometry, with the cells first."""
+    layers = [to_layer("cells", outcome.cells)]
+    if outcome.streets is not None:
+        layers.append(to_layer("streets", outcome.streets))
+    if isinstance(outcome, Comparison):
+        for scenario, name in scenario_layers(outcome).items():
+            frame = outcome.differences[scenario]
+            fields, layout = flatten(frame)
+            layers.append(
+                dataclasses.replace(layers[0], name=name, frame=frame, fields=fields, layout=layout)
+            )
+    return {layer.name: layer for layer in layers}
+
+
+def to_layer(name: str, frame: pd.DataFrame) -> Layer:
+    """Return a table, with or without geometry, as a layer."""
+    if not isinstance(frame, gpd.GeoDataFrame):
+        return Layer(name, frame, *flatten(frame))
+    column = frame.geometry.name
+    fields, layout = flatten(frame, column)
+    shapes = frame.geometry.to_numpy().copy()
+    ids = shapely.get_type_id(shapes)
+    found = set(np.unique(ids[ids >= 0]).tolist()) or {_POLYGON}
+    layout["geometry"] = {
+        "name": column,
+        "position": list(frame.columns).index(column),
+        "crs": frame.crs and frame.crs.to_wkt(),
+    }
+    if found == {_POLYGON, _MULTIPOLYGON}:
+        # A GIS wants one type in a layer. The few that were one-part multipolygons already are listed.
+        lone = (ids == _MULTIPOLYGON) & (shapely.get_num_geometries(shapes) <= 1)
+        layout["geometry"]["multi"] = np.flatnonzero(lone).tolist()
+        shapes[ids == _POLYGON] = shapely.multipolygons(shapes[ids == _POLYGON, None])
+        found = {_MULTIPOLYGON}
+    kind = _TYPE_NAMES.get(found.pop(), "Unknown") if len(found) == 1 else "Unknown"
+    if kind != "Unknown" and shapely.has_z(shapes).any():
+        kind += " Z"
+    return Layer(name, frame, fields, layout, shapes, kind, frame.crs)
+
+
+def write_layer(layer: Layer, path: Path, driver: str, **options: Any) -> None:
+    """Write a layer with GDAL. A GeoPackage also gets the layout that `read_layer` needs."""
+    columns = dict(layer.fields)
+    if layer.shapes is not None:
+        columns[layer.geom] = pa.array(shapely.to_wkb(layer.shapes, flavor="iso"), pa.large_binary())
+        options |= {"geometry_name": layer.geom, "geometry_type": layer.kind}
+        options["crs"] = layer.crs and _crs_text(layer.crs)
+    if driver == "GPKG":
+        options["layer_metadata"] = {_LAYOUT_KEY: json.dumps(layer.layout, default=jsonable)}
+    with _gdal_errors():
+        table = pa.table(columns).to_reader(max_chunksize=65_536)
+        pyogrio.write_arrow(table, path, layer=layer.name, driver=driver, **options)
+
+
+def read_layer(path: Path, name: str) -> tuple[pd.DataFrame, Layout]:
+    """Return the table that a GeoPackage layer was made from, without geometry unless it had its own."""
+    with _gdal_errors():
+        layout = json.loads(pyogrio.read_info(path, layer=name)["layer_metadata"][_LAYOUT_KEY])
+        geometry = layout.get("geometry")
+        about, table = pyogrio.read_arrow(path, layer=name, read_geometry=geometry is not None)
+    if geometry is None:
+        return restore(table, layout), layout
+    shapes = shapely.from_wkb(table[about["geometry_name"]].to_numpy())
+    if "multi" in geometry and len(shapes) == layout["rows"]:
+        lone = (shapely.get_type_id(shapes) == _MULTIPOLYGON) & (shapely.get_num_geometries(shapes) <= 1)
+        lone[geometry["multi"]] = False
+        parts = shapely.get_geometry(shapes[lone], 0)
+        shapes[lone] = np.where(shapely.is_missing(parts), shapely.Polygon(), parts)
+    frame = restore(table.drop_columns(about["geometry_name"]), layout)
+    position = min(geometry["position"], frame.shape[1])
+    frame.insert(position, geometry["name"], gpd.array.from_shapely(shapes, geometry["crs"]))
+    return gpd.GeoDataFrame(frame, geometry=geometry["name"]), layout
+
+
+def _crs_text(crs: CRS) -> str:
+    code = crs.to_epsg(min_confidence=100)
+    return f"EPSG:{code}" if code else crs.to_wkt()
+
+
+@contextmanager
+def _gdal_errors() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "'crs' was not provided")
+        try:
+            yield
+        except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
+            raise OSError(str(error)[-200:]) from error

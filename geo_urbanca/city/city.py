@@ -1,0 +1,239 @@
+"""A town that grows in place."""
+
+from __future__ import annotations
+
+import math
+import secrets
+import warnings
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from numbers import Integral
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from geo_urbanca.city.explain import explain
+from geo_urbanca.city.frames import describe, read_columns
+from geo_urbanca.city.setup import Rules, Setup, read_rules, set_up, set_up_study
+from geo_urbanca.columns import LABELS
+from geo_urbanca.engine import Simulation
+from geo_urbanca.engine.reference import Reference
+from geo_urbanca.engine.simulation import steps_per_year
+from geo_urbanca.errors import InputError, Note, suggest
+from geo_urbanca.model import Model, Scene
+from geo_urbanca.network import NetworkSettings
+from geo_urbanca.settings import parse
+from geo_urbanca.study import Study, town_from_frames
+
+if TYPE_CHECKING:
+    from libpysal.graph import Graph
+
+
+def choose_seed(seed: int | None) -> int:
+    """Return the seed, or a fresh one that can be written down and used again."""
+    if seed is None:
+        return secrets.randbelow(2**31)
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"{seed!r} cannot be a seed.", "Give a whole number, 0 or more.", place="seed")
+    return int(seed)
+
+
+class City:
+    """A town whose cells are the rows of a GeoDataFrame.
+
+    Parameters
+    ----------
+    cells
+        Any polygons. The state, the plan and the local parameters are added to this frame as columns,
+        unless it has them already, and `advance` changes them in place.
+    streets
+        An osmnx or networkx graph, a frame of lines, or a street file. Without it, rings are straight lines.
+    buildings, zoning
+        Frames from which the state and the plan are derived.
+    year
+        The year that the data describe.
+    rules
+        Changes to the default rule set, as the tables of a study or as a TOML file.
+    network
+        The ``[network]`` table of a study.
+    seed
+        Fixes the result. Without it one is chosen, and kept in `seed`.
+    dt
+        The time step Δt, in days.
+
+    Attributes
+    ----------
+    cells
+        The frame. Edits to its columns count from the next call.
+    year
+        The time reached. A whole number is the end of that year.
+    notes
+        What was read, repaired and assumed.
+    """
+
+    def __init__(
+        self,
+        cells: gpd.GeoDataFrame,
+        *,
+        streets: Any = None,
+        buildings: pd.DataFrame | None = None,
+        zoning: gpd.GeoDataFrame | None = None,
+        year: int | None = None,
+        rules: Rules | None = None,
+        network: Mapping[str, Any] | None = None,
+        seed: int | None = None,
+        dt: float = 1.0,
+    ) -> None:
+        if not isinstance(cells, gpd.GeoDataFrame):
+            raise InputError("the cells must be a GeoDataFrame.", "For a study file, use City.from_study.")
+        tables = read_rules(rules)
+        vacancy = Model.load(tables).spec.demand.vacancy
+        town = town_from_frames(
+            cells, buildings=buildings, zoning=zoning, streets=streets, year=year, vacancy=vacancy
+        )
+        setup = set_up(town, tables, parse(NetworkSettings, network or {}, prefix="network"))
+        # The caller's frame is touched only once nothing can fail any more.
+        self._start(town.cells.copy(), setup, seed, dt)
+        renamed = [name for name in self.cells.columns if name not in cells.columns and name not in LABELS]
+        if renamed:
+            warnings.warn(f"Columns with geo-urbanca's names are now {', '.join(renamed)}.", stacklevel=2)
+        for name in cells.columns.difference(self.cells.columns, sort=False):
+            del cells[name]
+        for name in self.cells.columns:
+            if name in LABELS or name in renamed:
+                cells[name] = self.cells[name].array
+        self.cells = cells
+
+    @classmethod
+    def from_study(
+        cls,
+        study: Study | str | PathLike[str],
+        *,
+        year: int | None = None,
+        rules: Rules | None = None,
+        seed: int | None = None,
+        dt: float = 1.0,
+    ) -> City:
+        """Return the town that a study file describes, as it stood at the end of `year` if that is given."""
+        setup = set_up_study(study, year, read_rules(rules))
+        city = cls.__new__(cls)
+        try:
+            city._start(setup.town.cells.copy(), setup, seed, dt)
+        except InputError as error:
+            raise (
+                error if error.place in ("seed", "dt") else error.in_file(setup.study and setup.study.path)
+            ) from None
+        return city
+
+    def _start(self, cells: gpd.GeoDataFrame, setup: Setup, seed: int | None, dt: float) -> None:
+        steps_per_year(dt)
+        self.cells, self._setup, self.seed, self.dt = cells, setup, choose_seed(seed), dt
+        self.year: float = setup.town.year
+        self.notes: list[Note] = list(setup.notes)
+        self._index, self._shapes = cells.index.copy(), cells.geometry.to_numpy().copy()
+        for name, values in setup.access.columns.items():
+            cells[name] = values.to_numpy()
+        cells["new_vol"] = 0.0
+        self._simulation: Simulation | None = None
+        self._first = self._last = Scene(read_columns(cells, setup.model), setup.access.rings, self.year)
+        self._write(self._first)
+
+    def __repr__(self) -> str:
+        return f"<City {self._setup.name}: {len(self.cells):,} cells in {self.year:g}>"
+
+    def advance(self, years: float = 1) -> None:
+        """Simulate so many years, and update the columns of `cells` in place."""
+        if not 0 <= years < math.inf:
+            raise InputError(f"the town cannot advance by {years} years.", "Give 0 or more.", place="years")
+        scene = self._scene()
+        if self._simulation is None:
+            self._simulation = Simulation(self._setup.model, scene, seed=self.seed, dt_days=self.dt)
+        elif any(
+            not np.array_equal(v, self._last.columns[k], equal_nan=True) for k, v in scene.columns.items()
+        ):
+            self._simulation.change(scene)
+        try:
+            self._simulation.advance(years)
+        finally:
+            # Also after Ctrl-C, so that the frame and the year never fall behind the engine.
+            self._last, self.year = self._simulation.scene, self._simulation.year
+            self._write(self._last)
+
+    @property
+    def events(self) -> pd.DataFrame:
+        """For each process so far, the ``events`` that happened and the requests that were ``refused``."""
+        ledger = self._simulation.ledger if self._simulation else {}
+        rows = {
+            name: [int(ledger.get(name, {}).get(key, 0)) for key in ("events", "refused")]
+            for name in self._setup.model.processes
+        }
+        return pd.DataFrame.from_dict(rows, orient="index", columns=["events", "refused"])
+
+    def explain(self, cell: Hashable, rule: str | None = None) -> pd.DataFrame:
+        """Return why a cell scores as it does: each statement's measure and truth, and each rule's truth.
+
+        Parameters
+        ----------
+        cell
+            Its label in the index of `cells`.
+        rule
+            Show only what this rule or process rests on, such as ``"home"`` or ``"build_home"``.
+        """
+        matches = np.flatnonzero([label == cell for label in self._index])
+        if len(matches) != 1:
+            remedy = "Give one label of cells.index, such as cells.index[0]."
+            raise InputError(f"{len(matches)} cells have the label {cell!r}.", remedy)
+        return explain(self._setup.model, self._scene(), int(matches[0]), rule)
+
+    def intensities(self) -> pd.DataFrame:
+        """Return the intensity λ (4.1.5) of each process in each cell now, in events a year."""
+        rates = Reference(self._setup.model, self._scene(), np.random.default_rng(self.seed)).intensities()
+        return pd.DataFrame(rates, index=self._index).iloc[np.argsort(self._positions())]
+
+    def ring(self, name: str, number: int = 1) -> Graph:
+        """Return ring `number` (from 1) of a ring set, such as ``"walk"``, as a libpysal Graph."""
+        rings = self._setup.access.rings
+        if name not in rings:
+            raise InputError(f"there is no ring set called {name!r}.", suggest(name, rings))
+        return rings[name].to_graph(number, self._index)
+
+    def _positions(self) -> np.ndarray[Any, np.dtype[np.int64]]:
+        """Return where each of the engine's cells now stands in the frame, which may have been sorted."""
+        index, remedy = self.cells.index, "Make a new City from the changed frame."
+        if len(index) != len(self._index):
+            raise InputError("rows were added to the cells, or removed.", remedy)
+        positions = np.arange(len(index))
+        if not index.equals(self._index) and index.is_unique and self._index.isin(index).all():
+            positions = index.get_indexer(self._index)
+        shapes = self.cells.geometry.to_numpy()[positions]
+        unlike = ~shapely.equals_identical(shapes, self._shapes)
+        if any(a is not b for a, b in zip(shapes[unlike], self._shapes[unlike], strict=True)):
+            raise InputError("the cells' shapes, order or CRS were changed.", remedy)
+        return positions
+
+    def _scene(self) -> Scene:
+        """Return the town as the frame now has it."""
+        positions = self._positions()
+        columns = {
+            name: values[positions] for name, values in read_columns(self.cells, self._setup.model).items()
+        }
+        scene = Scene(columns, self._setup.access.rings, self.year)
+        # Edits made before the first step belong to the starting state.
+        if self.year == self._first.year:
+            self._first = scene
+        return replace(scene, start=self._first)
+
+    def _write(self, scene: Scene) -> None:
+        order = np.argsort(self._positions())
+        columns = describe(self._setup.model, scene) | {"p_built": (scene.columns["new_vol"] > 0) * 1.0}
+        for name, values in columns.items():
+            self.cells[name] = values[order]
+
+
+def unpack(city: City) -> tuple[Setup, Scene, gpd.GeoDataFrame]:
+    """Return what an analysis starts from: the set-up, the town now, and a copy of its frame in that order."""
+    return city._setup, city._scene(), city.cells.iloc[city._positions()].copy()

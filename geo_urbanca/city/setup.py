@@ -1,0 +1,105 @@
+"""What a City is made of: a town, its place in the network, and a model."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from os import PathLike
+from typing import Any
+
+from geo_urbanca import cache
+from geo_urbanca.errors import InputError, Note
+from geo_urbanca.model import Model
+from geo_urbanca.model.overrides import merge
+from geo_urbanca.network import Access, NetworkSettings, Rings, RingSpec, Streets, build_access
+from geo_urbanca.settings import check_format, read_toml
+from geo_urbanca.study import Study, Town, load_study, prepare_town
+
+Rules = Mapping[str, Any] | str | PathLike[str]
+
+
+@dataclass(frozen=True)
+class Setup:
+    """Everything about a City but its cells' changing columns.
+
+    Attributes
+    ----------
+    inputs
+        The SHA-256 of each file that was read, by absolute path.
+    """
+
+    town: Town
+    access: Access
+    model: Model
+    network: NetworkSettings
+    name: str = "town"
+    study: Study | None = None
+    inputs: dict[str, str] = field(default_factory=dict)
+    notes: list[Note] = field(default_factory=list)
+
+
+def ring_specs(model: Model) -> dict[str, RingSpec]:
+    """Return the ring sets of a model, as the network wants them."""
+    return {name: RingSpec(each.metric, tuple(each.limits)) for name, each in model.spec.rings.items()}
+
+
+def read_rules(rules: Rules | None) -> Mapping[str, Any]:
+    """Return a user's changes to the rule set, from tables or from a TOML file."""
+    if rules is None or isinstance(rules, Mapping):
+        return rules or {}
+    tables = read_toml(rules)
+    check_format(tables, 1, rules)
+    return {key: value for key, value in tables.items() if key != "format"}
+
+
+def town_model(town: Town, rules: Mapping[str, Any]) -> tuple[Model, Note]:
+    """Return the model for a town, whose recent trend is the demand unless the rules give one."""
+    given = rules.get("demand")
+    stated = isinstance(given, Mapping) and bool({"growth", "population"} & set(given))
+    trend = {key: min(max(value, 0.0), 0.2) for key, value in town.demand.items()}
+    model = Model.load({"demand": {} if stated else trend}, rules)
+    demand = model.spec.demand
+    if demand.population:
+        path = f"The population follows the given path to {max(demand.population)}, and is steady after it."
+        if min(demand.population) > town.year:
+            path += (
+                f" Today's is estimated at {demand.volume_per_person:g} m³ a person; "
+                f"add {town.year} to demand.population to state it."
+            )
+    else:
+        source = "as stated" if stated else "as in the last ten years" if trend else "for want of a trend"
+        path = f"Demand for homes grows by {demand.growth:.2%} a year, {source} (demand.growth)."
+    return model, Note(
+        "assumed", f"{path} {demand.turnover:.0%} of households move each year (demand.turnover)."
+    )
+
+
+def set_up(town: Town, rules: Mapping[str, Any], network: NetworkSettings) -> Setup:
+    """Return the set-up for a town that came from frames."""
+    model, note = town_model(town, rules)
+    access = build_access(town.cells.geometry, town.streets, ring_specs(model), network)
+    return Setup(town, access, model, network, notes=[*town.notes, *access.notes, note])
+
+
+def set_up_study(source: Study | str | PathLike[str], year: int | None, rules: Mapping[str, Any]) -> Setup:
+    """Return the set-up for a study. The slow parts come from the cache if nothing they rest on has changed."""
+    study = source if isinstance(source, Study) else load_study(source)
+    try:
+        rules = merge(study.model, rules)
+        # A slip in the rules should be reported before the slow work, not after it.
+        specs = ring_specs(Model.load(rules))
+        inputs = {str(path.resolve()): cache.file_hash(path) for path in [study.path, *study.input_files()]}
+        contents = [value for path, value in inputs.items() if path != str(study.path.resolve())]
+        town_key = cache.key("town", contents, study.preparation_key(), year or study.year)
+        town = cache.cached(town_key, lambda: prepare_town(study, year), (Town, Streets, Note))
+        access = cache.cached(
+            cache.key("access", town_key, specs, study.network.model_dump()),
+            lambda: build_access(town.cells.geometry, town.streets, specs, study.network),
+            (Access, Rings, Note),
+        )
+        model, note = town_model(town, rules)
+    except InputError as error:
+        raise error.in_file(study.path) from None
+    return Setup(
+        town, access, model, study.network, study.name, study, inputs, [*town.notes, *access.notes, note]
+    )

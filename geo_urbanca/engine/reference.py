@@ -1,0 +1,105 @@
+"""The plain synchronous algorithm of section 5: slow, short, and the standard the fast engine is held to."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from geo_urbanca.model import DYNAMIC, Floats, Function, Model, Scene
+from geo_urbanca.model.state import FADING, RESOURCES, ROUNDING, resource_matrix
+
+
+class Reference:
+    """Every step works out every intensity in every cell. It has no delays, which the paper has not either.
+
+    Attributes
+    ----------
+    scene
+        The town as it is now.
+    events, refused
+        Counts by process.
+    """
+
+    def __init__(
+        self, model: Model, scene: Scene, rng: np.random.Generator, steps_per_year: int = 365
+    ) -> None:
+        self.model, self.rng, self.steps_per_year = model, rng, steps_per_year
+        self.scene = scene if scene.start else replace(scene, start=scene)
+        self.events: Counter[str] = Counter()
+        self.refused: Counter[str] = Counter()
+        laws, fixed = model.processes, (self.scene, model.parameters, DYNAMIC)
+        self._rates = Function(
+            [
+                *(demand.rate for demand in model.demands.values()),
+                *(node for law in laws.values() for node in (law.potential, law.mean_size)),
+            ],
+            *fixed,
+        )
+        self._fractions = {
+            name: Function(
+                [node for good in law.goods.values() for node in (good.fraction, good.concentration)], *fixed
+            )
+            for name, law in laws.items()
+        }
+        self._jumps = {name: Function(list(law.jump.values()), *fixed) for name, law in laws.items()}
+
+    def intensities(self) -> dict[str, Floats]:
+        """Return λ_α(c) for each process, in events a year."""
+        values = iter(self._rates(self.scene.columns, year=self.scene.year))
+        rates = [next(values) for _ in self.model.demands]
+        ones, found = np.ones(self.scene.size), {}
+        laws = {name: (next(values) * ones, next(values) * ones) for name in self.model.processes}
+        for rate, demand in zip(rates, self.model.demands.values(), strict=True):
+            total = sum(laws[name][0].sum() for name in demand.processes)  # T_α
+            global_rate = rate * total if demand.local else rate  # Λ^G
+            for name in demand.processes:
+                potential, mean_size = laws[name]
+                production = global_rate * potential / total if total > 0 else 0 * ones  # (4.1.4)
+                found[name] = np.divide(production, mean_size, out=0 * ones, where=production > 0)  # (4.1.3)
+        return found
+
+    def step(self) -> None:
+        """Advance by Δt."""
+        columns, year = self.scene.columns, self.scene.year
+        requests = []
+        for name, intensity in self.intensities().items():
+            counts = self.rng.poisson(intensity / self.steps_per_year)  # (3.4.1)
+            for layer in range(counts.max()):
+                jumps = self._draw_jumps(name)
+                requests += [(name, cell, jumps[cell]) for cell in np.flatnonzero(counts > layer)]
+
+        state = np.column_stack([columns[name] for name in DYNAMIC])
+        left = np.column_stack([resource.left(columns) for resource in RESOURCES])
+        matrix = resource_matrix()
+        for number in self.rng.permutation(len(requests)):
+            name, cell, jump = requests[number]
+            use = np.maximum(-matrix @ jump, 0)
+            if ((use > ROUNDING) & (use > left[cell] + 10 * ROUNDING)).any():
+                self.refused[name] += 1
+            else:
+                left[cell] -= use
+                state[cell] += jump  # (3.3.1)
+                self.events[name] += 1
+
+        state[state < ROUNDING] = 0
+        step = round(year * self.steps_per_year) + 1
+        if step % self.steps_per_year == 0:
+            state[:, DYNAMIC.index("n_recent")] *= FADING
+        changed = dict(zip(DYNAMIC, state.T.copy(), strict=True))
+        self.scene = replace(self.scene, columns={**columns, **changed}, year=step / self.steps_per_year)
+
+    def _draw_jumps(self, name: str) -> Floats:
+        """Draw goods (3.4.7) for an event in each cell, and return their jumps γ (3.3.2)."""
+        columns, year, size = self.scene.columns, self.scene.year, self.scene.size
+        laws = self._fractions[name](columns, year=year)
+        draws = [
+            self.rng.beta(mean * concentration, (1 - mean) * concentration, size)
+            for mean, concentration in zip(laws[::2], laws[1::2], strict=True)
+        ]
+        jumps = np.zeros((size, len(DYNAMIC)))
+        changes = self._jumps[name](columns, year=year, draws=draws)
+        for column, change in zip(self.model.processes[name].jump, changes, strict=True):
+            jumps[:, DYNAMIC.index(column)] = change
+        return jumps

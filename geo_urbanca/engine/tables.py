@@ -1,0 +1,96 @@
+"""The arrays that the event kernel works on: what is fixed for a town, and what a run changes."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geo_urbanca.engine.program import Indices
+from geo_urbanca.model import Floats
+
+Integers = NDArray[np.int64]
+
+#: The programs of a process. Each from FRACTIONS on reuses registers of the one before it, bar FIELDS.
+#: They are NumPy integers because numba would compile a callee again for each plain literal.
+POTENTIAL, MEAN_SIZE, FRACTIONS, JUMP, FIELDS, BOUNDS = np.arange(6, dtype=np.int64)
+
+#: After the processes, two more causes of change have FIELDS and BOUNDS programs, counted from the end.
+FADE, ANYTHING = np.int64(-2), np.int64(-1)
+
+#: Registers that hold a process's results.
+OUT_POTENTIAL, OUT_BOUND, OUT_MEAN_SIZE, OUT_SIZE = range(4)
+
+#: Columns of the ledger. The first four are kept by process, the rest by demand, in the row of its first.
+EVENTS, REFUSED, MADE, REFUSED_AMOUNT, ASKED, NO_ROOM, UNATTRACTIVE = range(7)
+
+#: Entries of ``Memory.counters``.
+STEP, TOUCHED, QUEUE_HEAD, QUEUE_TAIL, SINCE_REFRESH, CULPRIT = range(6)
+
+
+class Tables(NamedTuple):
+    """What does not change during a run. Processes that share a demand stand next to each other."""
+
+    code: Indices  # instruction, 5
+    spans: Integers  # cause, program, (first, stop)
+    demand_span: Integers
+    outputs: Integers  # process, OUT_*
+    goods: Integers  # process, good, registers of (fraction, concentration); -1 past the last good
+    jumps: Integers  # process, entry, (column, register); -1 past the last entry
+    demands: Integers  # demand, (first process, stop, register of its rate, is local)
+    least: Floats  # demand: ξ_min
+    fields: Integers  # field, (source register, ring set or -1, offset in sums or register, groups)
+    field_weights: Floats  # field, ring
+    changes_fields: Integers  # cause, fields; -1 past the last
+    changes_bounds: Integers  # cause, processes; -1 past the last
+    groups: Indices  # cell, ring set
+    first_row: Integers  # ring set: its first row in indptr
+    indptr: Integers  # for each group, the groups that have it in a ring, and which ring
+    indices: Indices
+    band: NDArray[np.uint8]
+    resources: Floats  # resource, column
+    ceilings: Floats  # cell, resource
+    levels: Integers
+    year_register: int
+    first_draw_register: int
+    steps_per_year: int
+    delay_steps: int
+
+
+class Memory(NamedTuple):
+    """The town's state and the sums that follow from it."""
+
+    cells: Floats  # cell, DYNAMIC and then the linker's fixed columns
+    reg: Floats
+    sums: Floats
+    trees: Floats  # process, node: the bounds b(c)
+    candidates: Integers  # process: cells whose bound is above 0
+
+
+class History(NamedTuple):
+    """What a run carries on through any change of plan or model."""
+
+    counters: Integers
+    keys: NDArray[np.uint64]  # demand
+    proposals: Integers  # demand: how many have been drawn
+    waits: Floats  # demand: the expected number of proposals until the next
+    ledger: Floats  # process, EVENTS to UNATTRACTIVE
+    queue: Floats  # permit, (step of completion, cell, four volumes)
+
+
+class Scratch(NamedTuple):
+    """Work space for one step."""
+
+    stream: NDArray[np.uint64]
+    mass: Floats  # demand: the proposals expected in this step
+    exact_at: Integers  # demand: the last step in which every potential was worked out
+    cumulative: Floats  # process, cell: the running sum of those potentials
+    jump: Floats  # column
+    use: Floats  # resource
+    slot: Integers  # cell: its row below, plus 1, or 0
+    touched: Integers  # row, (cell, cause)
+    changes: Floats  # row, column
+    reserved: Floats  # row, resource
+    before: Floats  # field
+    gathered: Floats  # like sums

@@ -1,0 +1,204 @@
+"""Expressions evaluated for all cells at once, with NumPy."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geo_urbanca.model.graph import DRAW, EMPTY, TINY, YEAR, Expr, walk
+
+Floats = NDArray[np.float64]
+
+
+class RingSums(Protocol):
+    """What the model needs of a ring set."""
+
+    def sums(self, values: Floats) -> Floats:
+        """Return the sum of `values` over each ring of each cell; ring 0 is the cell itself."""
+
+    def weighted_sum(self, values: Floats, weights: Floats) -> Floats:
+        """Return those sums, weighted and added up for each cell."""
+
+
+@dataclass(frozen=True)
+class Scene:
+    """A town at one moment, as arrays.
+
+    Attributes
+    ----------
+    columns
+        Every column that the model names, as floats.
+    rings
+        The ring sets, by name.
+    year
+        The time. A whole number is the end of that year.
+    start
+        The town when its demand path began, which ``start(...)`` refers to. None means now.
+    """
+
+    columns: Mapping[str, Floats]
+    rings: Mapping[str, Any] = field(default_factory=dict)
+    year: float = 0.0
+    start: Scene | None = None
+
+    @property
+    def size(self) -> int:
+        """The number of cells."""
+        return len(self.columns["area_net"])
+
+
+def _divide(a: Any, b: Any) -> Any:
+    return np.where(np.abs(b) < EMPTY, 0.0, np.divide(a, b))
+
+
+def _power(a: Any, b: Any) -> Any:
+    if np.ndim(b) == 0 and b == 1:
+        return a
+    return np.power(np.where(b == np.floor(b), a, np.maximum(a, 0.0)), b)
+
+
+def _ramp(x: Any) -> Any:
+    x = np.clip(x, 0.0, 1.0)
+    return x * x * (3 - 2 * x)
+
+
+OPERATIONS: dict[str, Callable[..., Any]] = {
+    "add": np.add,
+    "sub": np.subtract,
+    "mul": np.multiply,
+    "div": _divide,
+    "pow": _power,
+    "min": np.minimum,
+    "max": np.maximum,
+    "exp": np.exp,
+    "log": lambda x: np.log(np.maximum(x, TINY)),
+    "ramp": _ramp,
+    "at_least": lambda a, b: np.greater_equal(a, b) * 1.0,
+    "select": lambda test, yes, no: np.where(test > 0, yes, no),
+    "fma": lambda a, b, c: a * b + c,
+}
+
+
+class Function:
+    """Expressions made ready to evaluate many times, as some of their inputs vary.
+
+    Whatever does not depend on a varying input is worked out once, here. So are the sums over each
+    ring where only the ring's weights vary.
+
+    Parameters
+    ----------
+    roots
+        The expressions.
+    scene, parameters
+        The values of all inputs.
+    vary
+        The columns and parameters that calls may replace. The year and the draws always may.
+    """
+
+    def __init__(
+        self, roots: Sequence[Expr], scene: Scene, parameters: Mapping[str, float], vary: Collection[str] = ()
+    ) -> None:
+        self._roots, self._scene, self._parameters = list(roots), scene, parameters
+        varying = frozenset([*vary, YEAR, DRAW])
+
+        def varies(node: Expr) -> bool:
+            return not (varying.isdisjoint(node.inputs) and varying.isdisjoint(node.parameters))
+
+        nodes = walk(roots, lambda node: varies(node) and node.op != "start")
+        self._steps = [node for node in nodes if varies(node)]
+        self._bands: dict[int, Floats] = {}
+        fixed = [node for node in nodes if not varies(node)]
+        steps = walk(fixed, lambda node: node.op != "start")
+        values = self._run(steps, fixed, {}, scene, parameters, ())
+        self._fixed = {node.id: value for node, value in zip(fixed, values, strict=True)}
+        for node in self._steps:
+            if node.op == "ring" and not varies(node.args[0]):
+                self._bands[node.id] = scene.rings[node.value].sums(
+                    self._by_cell(self._fixed[node.args[0].id])
+                )
+
+    def __call__(
+        self,
+        columns: Mapping[str, Floats] | None = None,
+        parameters: Mapping[str, float] | None = None,
+        *,
+        year: float | None = None,
+        draws: Sequence[Floats | float] = (),
+    ) -> list[Any]:
+        """Return each expression's value: an array over the cells, or a number if it is the same for all."""
+        was = self._scene
+        now = Scene({**was.columns, **(columns or {})}, was.rings, was.year if year is None else year)
+        values = {**self._parameters, **parameters} if parameters else self._parameters
+        return self._run(self._steps, self._roots, dict(self._fixed), now, values, draws)
+
+    def _by_cell(self, value: Any) -> Floats:
+        return np.full(self._scene.size, value, dtype=float) if np.ndim(value) == 0 else value
+
+    def _run(
+        self,
+        steps: list[Expr],
+        wanted: list[Expr],
+        values: dict[int, Any],
+        scene: Scene,
+        parameters: Mapping[str, float],
+        draws: Sequence[Floats | float],
+    ) -> list[Any]:
+        # Dropping each array after its last use keeps a million cells within memory.
+        last_use = {arg.id: node.id for node in steps for arg in node.args}
+        last_use.update({node.id: -1 for node in wanted})
+        with np.errstate(all="ignore"):
+            for node in steps:
+                if node.op == "start":
+                    values[node.id] = evaluate(node.args, self._scene.start or self._scene, parameters)[0]
+                else:
+                    args = [values[arg.id] for arg in node.args]
+                    operation = OPERATIONS.get(node.op)
+                    values[node.id] = (
+                        operation(*args) if operation else self._look_up(node, args, scene, parameters, draws)
+                    )
+                for arg in node.args:
+                    if last_use[arg.id] == node.id:
+                        values.pop(arg.id, None)
+        return [values[node.id] for node in wanted]
+
+    def _look_up(
+        self,
+        node: Expr,
+        args: list[Any],
+        scene: Scene,
+        parameters: Mapping[str, float],
+        draws: Sequence[Floats | float],
+    ) -> Any:
+        match node.op:
+            case "number":
+                return node.value
+            case "parameter":
+                return parameters[node.value]
+            case "column":
+                column = scene.columns[node.value]
+                return column if np.isfinite(column.sum()) else np.where(np.isfinite(column), column, 0.0)
+            case "known":
+                return np.isfinite(scene.columns[node.value]) * 1.0
+            case "draw":
+                return draws[node.value]
+            case "year":
+                return scene.year
+            case "table":
+                return np.interp(args[0], *node.value)
+            case "total":
+                return self._by_cell(args[0]).sum()
+        weights = np.array(args[1:], dtype=float)
+        if node.id in self._bands:
+            return weights @ self._bands[node.id]
+        return scene.rings[node.value].weighted_sum(self._by_cell(args[0]), weights)
+
+
+def evaluate(
+    roots: Sequence[Expr], scene: Scene, parameters: Mapping[str, float], draws: Sequence[Floats | float] = ()
+) -> list[Any]:
+    """Evaluate expressions once. See `Function`."""
+    return Function(roots, scene, parameters)(draws=draws)

@@ -1,0 +1,128 @@
+"""A process (section 3.3): where it happens, what it makes, and its jump γ."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from geo_urbanca.columns import DUE, STATE, VOLUMES
+from geo_urbanca.errors import suggest
+from geo_urbanca.model.formulas import Formulas, is_local
+from geo_urbanca.model.fuzzy import Fuzzy
+from geo_urbanca.model.goods import GoodLaw, Goods
+from geo_urbanca.model.graph import Expr
+from geo_urbanca.model.schema import Process, RuleSet
+
+_DUE_OF = dict(zip(VOLUMES, DUE, strict=True))
+
+
+@dataclass(frozen=True)
+class ProcessLaw:
+    """The expressions that define one process.
+
+    Attributes
+    ----------
+    truth
+        μ, the truth value of its rule.
+    allowed
+        Above 0 where the plan allows it and the cell is no border cell.
+    appeal
+        μ^ρ (4.2.3) times the resource on offer to the power κ, and 0 where the plan forbids it.
+    room
+        By how much its smallest event fits, as a share of that event; negative where it does not.
+    potential
+        P: the appeal where the smallest event fits, else 0.
+    bound
+        At least P, and changed only by events in the cell itself.
+    goods
+        The law of each good, in the order they are drawn.
+    size, mean_size, least_size
+        The good ξ that it produces, given the draws; its mean (4.1.2); and its minimum.
+    jump, mean_jump
+        The change of each column (3.3.2), given the draws; and its mean.
+    """
+
+    truth: Expr
+    allowed: Expr
+    appeal: Expr
+    room: Expr
+    potential: Expr
+    bound: Expr
+    goods: dict[str, GoodLaw]
+    size: Expr
+    mean_size: Expr
+    least_size: Expr
+    jump: dict[str, Expr]
+    mean_jump: dict[str, Expr]
+
+
+def read_process(name: str, spec: RuleSet, formulas: Formulas, fuzzy: Fuzzy) -> ProcessLaw:
+    """Return the law of the named process."""
+    graph, process, place = formulas.graph, spec.processes[name], f"processes.{name}"
+
+    def own(key: str) -> Expr:
+        with formulas.trail.at(f"{place}.{key}"):
+            value = formulas.read(getattr(process, key))
+            if not is_local(value):
+                remedy = "Move the ring, total or year to a statement in the potential."
+                raise formulas.trail.fault("it can only use the cell's own columns.", remedy)
+        return graph.apply("max", value, 0)
+
+    def exponent(key: str) -> Expr:
+        for owner in filter(None, (name, process.shares)):
+            if getattr(spec.processes[owner], key) is not None:
+                return graph.parameter(f"processes.{owner}.{key}")
+        return graph.number(1 if key == "rho" else 0)
+
+    with formulas.trail.at(f"{place}.potential"):
+        truth = fuzzy.read(process.potential)
+    goods = Goods(formulas, f"{place}.goods", process.goods)
+    fits = graph.apply("at_least", goods.room, 0)
+    is_open = own("allowed") * (1 - graph.column("is_border")) * graph.parameter(f"{place}.weight")
+    offer = is_open * own("resource") ** exponent("kappa")
+    appeal = offer * truth.value ** exponent("rho")
+    delayed = spec.extensions.delay > 0
+    return ProcessLaw(
+        truth=truth.value,
+        allowed=is_open,
+        appeal=appeal,
+        room=goods.room,
+        potential=appeal * fits,
+        bound=offer * truth.high ** exponent("rho") * fits,
+        goods=goods.laws,
+        size=goods.laws[process.produces].amount,
+        mean_size=goods.laws[process.produces].mean,
+        least_size=graph.parameter(f"{place}.goods.{process.produces}.minimum"),
+        jump=_jump(formulas, place, process, {key: law.amount for key, law in goods.laws.items()}, delayed),
+        mean_jump=_jump(
+            formulas, place, process, {key: law.mean for key, law in goods.laws.items()}, delayed
+        ),
+    )
+
+
+def _jump(
+    formulas: Formulas, place: str, process: Process, goods: Mapping[str, Expr], delayed: bool
+) -> dict[str, Expr]:
+    def changes(table: str) -> dict[str, Expr]:
+        found = {}
+        for column, text in getattr(process, table).items():
+            with formulas.trail.at(f"{place}.{table}.{column}"):
+                if column not in (*STATE, "n_built"):
+                    remedy = suggest(column, [*STATE, "n_built"])
+                    raise formulas.trail.fault(f"{column} is not a state column.", remedy)
+                found[column] = formulas.read(text, goods)
+        return found
+
+    jump = changes("jump")
+    if process.builds:
+        jump["n_recent"] = formulas.graph.number(1)
+        if delayed:
+            # The engine moves the volume to its column, and to new_vol, when the building is finished.
+            jump = {_DUE_OF.get(column, column): change for column, change in jump.items()}
+        else:
+            jump["new_vol"] = formulas.graph.fold(
+                "add", [0, *(jump[each] for each in VOLUMES if each in jump)]
+            )
+    for column, cleared in changes("clears").items():
+        jump[column] = jump.get(column, formulas.graph.number(0)) - cleared
+    return jump

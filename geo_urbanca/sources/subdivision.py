@@ -9,6 +9,7 @@ import shapely
 from numpy.typing import ArrayLike, NDArray
 
 Shapes = NDArray[Any]
+Vectors = NDArray[np.float64]
 
 
 def polygons_of(shapes: Any, smallest: float = 0.0) -> tuple[Shapes, NDArray[np.intp]]:
@@ -20,7 +21,7 @@ def polygons_of(shapes: Any, smallest: float = 0.0) -> tuple[Shapes, NDArray[np.
     return parts[keep], outer[inner][keep]
 
 
-def rectangles(shapes: Shapes) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]:
+def rectangles(shapes: Shapes) -> tuple[Vectors, Vectors, Vectors]:
     """Return a corner, the long side and the short side of each shape's smallest rectangle, as vectors."""
     corners = shapely.get_coordinates(shapely.oriented_envelope(shapes)).reshape(-1, 5, 2)
     first, second = corners[:, 1] - corners[:, 0], corners[:, 3] - corners[:, 0]
@@ -61,20 +62,24 @@ def subdivide(
         share = count // 2 / count
         if rng is not None:
             share += rng.uniform(-0.07, 0.07, len(share))
-        pieces, half = polygons_of(_halves(pieces, share, elongation), 1e-6)
-        source = np.tile(source, 2)[half]
+        corner, long, short = rectangles(pieces)
+        crosswise = (np.hypot(*long.T) >= elongation * np.hypot(*short.T))[:, None]
+        along, across = np.where(crosswise, long, short), np.where(crosswise, short, long)
+        pieces, parent = halve(pieces, corner + share[:, None] * along, along, across)
+        source = source[parent]
     pieces, source = np.concatenate(done), np.concatenate(done_source)
     order = np.argsort(source, kind="stable")
     return pieces[order], source[order]
 
 
-def _halves(pieces: Shapes, share: NDArray[np.float64], elongation: float) -> Shapes:
-    """Return the first part of every piece, then the second part of every piece."""
-    corner, long, short = rectangles(pieces)
-    crosswise = (np.hypot(*long.T) >= elongation * np.hypot(*short.T))[:, None]
-    along, across = np.where(crosswise, long, short), np.where(crosswise, short, long)
+def halve(pieces: Shapes, foot: Vectors, along: Vectors, across: Vectors) -> tuple[Shapes, NDArray[np.intp]]:
+    """Cut each piece from `foot` in the direction `across`; `along` and `across` span its rectangle.
+
+    Returns the parts, and the position of the piece that each was cut from.
+    """
     # The knife is larger than the rectangle, so that only one of its edges meets the piece.
-    start = corner + share[:, None] * along - across
-    end = start + 3 * across
+    start, end = foot - across, foot + 2 * across
     knives = [np.stack([start, end, end + side, start + side], axis=1) for side in (-2 * along, 2 * along)]
-    return shapely.intersection(np.tile(pieces, 2), shapely.polygons(np.concatenate(knives)))
+    sides = shapely.intersection(np.tile(pieces, 2), shapely.polygons(np.concatenate(knives)))
+    parts, side = polygons_of(sides, 1e-6)
+    return parts, side % max(len(pieces), 1)

@@ -34,7 +34,7 @@ class Streets:
         LineStrings with OpenStreetMap's tags as text columns (see ``tags.TAGS``), None where absent.
         Lines on one level join where they cross or touch. A line that is True in the optional column
         ``noded`` joins others of its kind only where they share a point, as in OpenStreetMap. No gap
-        is bridged from a line that is True in the optional column ``cut``, which a closure sets.
+        is bridged from the ends that a closure marks in ``cut_start`` and ``cut_end``.
     points
         Points whose ``kind`` is "station", "stop" or "exit".
     notes, credits
@@ -92,9 +92,7 @@ class Streets:
                 )
             rest = self.lines[hit].assign(geometry=self.lines[hit].difference(area)).explode()
             rest = rest[(rest.geom_type == "LineString") & ~rest.is_empty]
-            # Without this mark the cut ends would pass for a gap in the data, and be bridged again.
-            rest = rest.assign(cut=True)
-            return replace(self, lines=_with_flags(pd.concat([self.lines[~hit], rest], ignore_index=True)))
+            return self._after_closure(pd.concat([self.lines[~hit], rest], ignore_index=True), [area])
         hit = np.zeros(len(self.lines), dtype=bool)
         labels = [";" + tags.tag(self.lines, key) + ";" for key in ("name", "ref")]
         for name in [which] if isinstance(which, str) else which:
@@ -106,10 +104,18 @@ class Streets:
             hit |= named
         if not hit.any():
             raise InputError("nothing is named to be closed.", "Give at least one name.")
-        rest = self.lines[~hit]
-        beside = rest.sindex.query(self.lines.geometry[hit], predicate="intersects")[1]
-        cut = np.isin(np.arange(len(rest)), beside) | tags.flag(rest, "cut")
-        return replace(self, lines=rest.assign(cut=cut).reset_index(drop=True))
+        return self._after_closure(self.lines[~hit].reset_index(drop=True), self.lines.geometry[hit])
+
+    def _after_closure(self, rest: gpd.GeoDataFrame, closed: Iterable[BaseGeometry]) -> Streets:
+        """Mark the ends left by a closure, or they would pass for gaps in the data and be bridged."""
+        ends = {"cut_start": 0, "cut_end": -1}
+        old = self.lines.geometry.to_numpy()
+        earlier = [shapely.get_point(old[tags.flag(self.lines, name)], at) for name, at in ends.items()]
+        tree = shapely.STRtree([*closed, *earlier[0], *earlier[1]])
+        for name, at in ends.items():
+            cut = tree.query(shapely.get_point(rest.geometry.to_numpy(), at), "dwithin", 1e-7)[0]
+            rest[name] = np.isin(np.arange(len(rest)), cut)
+        return replace(self, lines=rest)
 
     def with_points(self, points: gpd.GeoDataFrame) -> Streets:
         """Return the network with new points, whose column ``kind`` is "station", "stop" or "exit"."""
@@ -201,7 +207,7 @@ def _unconnected(meets: list[set[int]]) -> list[int]:
 
 
 def _with_flags(lines: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    return lines.assign(noded=tags.flag(lines, "noded"), cut=tags.flag(lines, "cut"))
+    return lines.assign(**{name: tags.flag(lines, name) for name in ("noded", "cut_start", "cut_end")})
 
 
 def _as_text(column: pd.Series) -> pd.Series:

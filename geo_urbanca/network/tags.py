@@ -35,7 +35,7 @@ RAILWAYS = {
 }
 ROUTES = RAILWAYS | {"train": "train", "bus": "bus", "trolleybus": "bus", "ferry": "ferry"}
 
-NO = ("", "no", "false", "f", "n", "0")
+NO = ("", "no", "false", "f", "n", "0", "nein", "non", "nee", "none")
 FORWARD = ("yes", "true", "1", "y", "ft")
 BACKWARD = ("-1", "reverse", "tf")
 _BARRED = ("no", "private", "agricultural", "forestry", "military", "emergency", "use_sidepath", "psv", "bus")

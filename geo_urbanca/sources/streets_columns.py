@@ -1,0 +1,159 @@
+"""OpenStreetMap's tags from the columns of any layer of lines."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+
+import pandas as pd
+
+from geo_urbanca.errors import InputError, Note, examples, suggest
+from geo_urbanca.network import tags
+from geo_urbanca.network.options import DRIVE_SPEEDS
+from geo_urbanca.sources.streets_osm import POINT_TAGS
+from geo_urbanca.sources.values import fold
+
+KEYS = tuple(dict.fromkeys((*tags.TAGS, *POINT_TAGS, "kind", "maxspeed_mph")))
+
+#: Other names of a tag's column, without spaces or underscores.
+_NAMES = {
+    "name": "streetname stname fullname street strasse strassenname nom nome nombre naam straatnaam",
+    "oneway": "einbahn einbahnstrasse sensunique sensounico sentidounico eenrichting",
+    "bridge": "bruecke brucke pont ponte puente brug",
+    "tunnel": "tunel galleria",
+    "maxspeed": "speedkph speedkmh",
+    "maxspeed_mph": "speedmph",
+}
+#: Words for kinds of line, besides OpenStreetMap's own.
+_WORDS = {
+    ("highway", "motorway"): "freeway interstate autobahn autoroute autostrada autopista autovia autosnelweg",
+    ("highway", "motorway_link"): "ramp sliproad",
+    ("highway", "residential"): "local street",
+    ("highway", "secondary"): "arterial",
+    ("highway", "tertiary"): "collector",
+    ("highway", "track"): "trackgrade1 trackgrade2 trackgrade3 trackgrade4 trackgrade5",
+    ("highway", "footway"): "footpath sidewalk trail walkway fussweg sentier sentiero sendero voetpad",
+    ("railway", "rail"): "railway railroad eisenbahn voieferree ferrovia ferrocarril spoorweg",
+    ("waterway", "river"): "fluss riviere fiume rio rivier",
+}
+_CLASS_COLUMNS = (
+    "fclass",
+    "class",
+    "roadclass",
+    "roadtype",
+    "type",
+    "kind",
+    "category",
+    "typ",
+    "tipo",
+    "nature",
+)
+_YES = (*tags.FORWARD, "t", "ja", "j", "oui", "si")
+_TWO_WAY = (*tags.NO, "b", "both", "reversible", "alternating")
+
+
+def _key(text: object) -> str:
+    return re.sub(r"[^a-z0-9]", "", fold(text))
+
+
+def _classes() -> dict[str, tuple[str, str]]:
+    own = {
+        "highway": [*DRIVE_SPEEDS, *tags.PATHS, *tags.NOT_STREETS],
+        "railway": list(tags.RAILWAYS),
+        "waterway": list(tags.RIVERS),
+    }
+    words = {word: meaning for meaning, text in _WORDS.items() for word in text.split()}
+    return words | {
+        _key(value): (key, value) for key, values in own.items() for value in values if value != "no"
+    }
+
+
+def read_tags(
+    table: pd.DataFrame, columns: Mapping[str, str], is_line: pd.Series, notes: list[Note]
+) -> pd.DataFrame:
+    """Return a text column for each of KEYS, None where absent, and add the guesses to `notes`."""
+    found = _find_columns(table, columns, is_line)
+    text = pd.DataFrame(dict.fromkeys(KEYS), index=table.index, dtype=object)
+    for key, name in found.items():
+        text[key] = pd.Series(tags.each_value(table[name], tags.as_text, None), table.index, dtype=object)
+    if "other_tags" in table:  # as GDAL and QGIS import OpenStreetMap
+        for key in set(KEYS) - set(found):
+            text[key] = (
+                table["other_tags"].astype("string").str.extract(f'"{key}"=>"([^"]*)"')[0].astype(object)
+            )
+    if guessed := [f"{key} from {name!r}" for key, name in found.items() if _key(name) != _key(key)]:
+        notes.append(Note("read", f"The streets take {', '.join(guessed)}."))
+
+    miles = tags.tag(text, "maxspeed_mph")
+    text["maxspeed"] = text["maxspeed"].mask(miles != "", miles.str.removesuffix("mph").str.strip() + " mph")
+    speed = tags.tag(text, "maxspeed")
+    _doubt(
+        speed[~speed.isin(["", "0", "0 mph"]) & speed.map(tags.parse_maxspeed).isna()],
+        "maxspeed",
+        "have their class's speed",
+        notes,
+    )
+    # Elsewhere "route" is a road number, and "layer" a drawing layer.
+    text["route"] = text["route"].where(tags.tag(text, "route").isin(list(tags.ROUTES)))
+    text["layer"] = text["layer"].where(pd.to_numeric(tags.tag(text, "layer"), errors="coerce").abs() <= 5)
+
+    oneway = tags.tag(text, "oneway")
+    if _key(found.get("highway", "")) == "fclass" or (oneway == "b").any():  # Geofabrik's B, F and T
+        oneway = oneway.replace({"f": "yes", "t": "-1"})
+    _doubt(oneway[~oneway.isin([*_YES, *_TWO_WAY, *tags.BACKWARD])], "oneway", "are taken as two-way", notes)
+    spelt = dict.fromkeys(_YES, "yes") | dict.fromkeys(tags.BACKWARD, "-1") | {"": None}
+    text["oneway"] = pd.Series(
+        tags.each_value(oneway, lambda value: spelt.get(value, "no"), None), text.index, object
+    )
+    _classify(text, is_line, notes)
+    return text.astype(object).where(text.notna(), None)
+
+
+def _find_columns(table: pd.DataFrame, columns: Mapping[str, str], is_line: pd.Series) -> dict[str, str]:
+    names = {_key(name): name for name in reversed(table.columns)}
+    found = {}
+    for key in KEYS:
+        # A shapefile cuts names to ten characters.
+        options = [_key(key), _key(key[:10]), *_NAMES.get(key, "").split()]
+        if match := key if key in table else next((names[each] for each in options if each in names), None):
+            found[key] = match
+    if "highway" not in found:
+        classes = _classes()
+        for name in (names[each] for each in _CLASS_COLUMNS if each in names):
+            values = table.loc[is_line, name].dropna()
+            if (
+                len(values)
+                and tags.each_value(values, lambda value: _key(value) in classes, False).mean() > 0.2
+            ):
+                found["highway"] = name
+                break
+    for key, name in columns.items():
+        if key not in KEYS:
+            raise InputError(f"{key!r} is not a tag that is read.", suggest(key, KEYS), place="columns")
+        if name not in table and _key(name) not in names:
+            raise InputError(
+                f"there is no column {name!r}.", suggest(name, table.columns), place=f"columns.{key}"
+            )
+        found[key] = name if name in table else names[_key(name)]
+    return found
+
+
+def _classify(text: pd.DataFrame, is_line: pd.Series, notes: list[Note]) -> None:
+    """Turn the words in ``highway`` into OpenStreetMap's, and move railways and rivers to their columns."""
+    classes = _classes()
+    given = tags.tag(text, "highway").where(is_line, "")
+    unknown = []
+    for value in sorted(set(given.unique()) - {""}):
+        key, meaning = classes.get(_key(value), ("highway", "road"))
+        rows = given == value
+        text.loc[rows, "highway"] = None
+        text.loc[rows, key] = meaning
+        if _key(value) not in classes:
+            unknown.append(value)
+    _doubt(given[given.isin(unknown)], "class", "are taken as ordinary streets", notes)
+
+
+def _doubt(values: pd.Series, what: str, outcome: str, notes: list[Note]) -> None:
+    if len(values):
+        text = f"{len(values):,} lines have a {what} that is not understood ({examples(values.unique())})"
+        notes.append(Note("assumed", f"{text}, and {outcome}."))

@@ -1,0 +1,163 @@
+"""What a study says about each file: where it is, and what its columns and codes mean."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
+
+from geo_urbanca.errors import InputError
+from geo_urbanca.settings import Section
+
+#: What a use code can mean. The first eight are kinds of building; the rest are kinds of land.
+Use = Literal[
+    "homes", "offices", "shops", "malls", "industry", "mixed", "farm", "civic",
+    "empty", "protected", "road", "water",
+]  # fmt: skip
+Land = Literal["farm", "civic", "protected", "road", "water"]
+Allowed = Literal["homes", "shops", "malls", "industry", "farm"]
+Units = Literal["metres", "feet"]
+
+#: Land that is left out of the net area.
+FIXED_LAND = ("protected", "road", "water")
+#: The plan's column for each use that a zone may allow.
+ALLOW_COLUMNS = {
+    "homes": "allow_res",
+    "shops": "allow_shop",
+    "malls": "allow_mall",
+    "industry": "allow_ind",
+    "farm": "allow_farm",
+}
+METRES_PER = {"metres": 1.0, "feet": 0.3048}
+SQUARE_METRES_PER = {"metres": 1.0, "feet": 0.3048**2, "acres": 4046.8564224, "hectares": 10_000.0}
+LIMIT_KEYS = (
+    "max_edif",
+    "floor_area_ratio",
+    "max_cover",
+    "open_space",
+    "max_height",
+    "max_floors",
+    "min_lot",
+)
+
+
+def listed(value: Any) -> Any:
+    """Accept one item where a list is expected."""
+    return [value] if isinstance(value, str | dict) else value
+
+
+Share = Annotated[float, Field(ge=0, le=1)]
+
+
+class Source(Section):
+    """A file and how to read it."""
+
+    path: str | None = None
+    layer: str | None = None
+    crs: str | None = None
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+
+
+class CodedSource(Source):
+    """A file with a column of use codes. `codes` outranks `code_list`; a final * matches any ending."""
+
+    use: str | None = None
+    codes: dict[str, Use] = Field(default_factory=dict)
+    code_list: Literal["massgis"] | None = None
+    zone: str | None = None
+
+
+class CellsSource(CodedSource):
+    """The study's ``[cells]`` table."""
+
+    id: str | None = None
+    border: str | None = None
+
+
+class BuildingsSource(CodedSource):
+    """One ``[[buildings]]`` table. Without a path, it names columns of the cells."""
+
+    key: str | None = None
+    cell_key: str | None = None
+    footprint_key: str | None = None
+    x: str | None = None
+    y: str | None = None
+    year: str | None = None
+    volume: str | None = None
+    floor_area: Annotated[list[str], BeforeValidator(listed)] = Field(default_factory=list)
+    footprint: str | None = None
+    floors: str | None = None
+    height: str | None = None
+    units: Units = "metres"
+    height_units: Units | None = None
+
+    @model_validator(mode="after")
+    def _check_pairs(self) -> Self:
+        if bool(self.x) != bool(self.y):
+            raise InputError("x and y go together.", "Name both columns, or neither.")
+        if (self.cell_key or self.footprint_key) and not self.key:
+            raise InputError("the table's own column for the join is not named.", "Add `key`.")
+        return self
+
+
+class ZoningSource(Source):
+    """The study's ``[zoning]`` table: polygons laid over the cells."""
+
+    zone: str | None = None
+
+
+class LandSource(Source):
+    """One ``[[land]]`` table: polygons of one kind of land, or those with certain values in a column."""
+
+    use: Land | Literal["border"]
+    column: str | None = None
+    values: Annotated[list[str | int], BeforeValidator(listed)] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _check_filter(self) -> Self:
+        if bool(self.column) != bool(self.values):
+            raise InputError("column and values go together.", "Give both, or neither.")
+        return self
+
+
+class LimitsSource(Source):
+    """The study's ``[limits]`` table: columns of a table by zone, or else of the zoning or the cells."""
+
+    zone: str | None = None
+    max_edif: str | None = None
+    floor_area_ratio: str | None = None
+    max_cover: str | None = None
+    open_space: str | None = None
+    max_height: str | None = None
+    max_floors: str | None = None
+    min_lot: str | None = None
+    units: Units = "metres"
+    lot_units: Units | Literal["acres", "hectares"] | None = None
+
+
+class Zone(Section):
+    """One ``[zones.NAME]`` table. What it leaves out is inferred."""
+
+    max_edif: NonNegativeFloat | None = None
+    floor_area_ratio: NonNegativeFloat | None = None
+    max_cover: Share | None = None
+    open_space: Share | None = None
+    max_height: NonNegativeFloat | None = None
+    max_floors: NonNegativeFloat | None = None
+    min_lot: NonNegativeFloat | None = None
+    units: Units = "metres"
+    lot_units: Units | Literal["acres", "hectares"] | None = None
+    uses: Annotated[list[Allowed], BeforeValidator(listed)] | None = None
+    land: Land | None = None
+    border: bool = False
+
+
+class Assumptions(Section):
+    """The study's ``[assume]`` table: what stands in for facts that the files lack."""
+
+    storey_height: PositiveFloat = 3.0
+    floors: PositiveFloat = 2.0
+    floor_area: PositiveFloat = 150.0
+    mall_floor_area: PositiveFloat = 2_000.0
+    mixed_shop_share: Share = 0.3

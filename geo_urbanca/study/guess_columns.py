@@ -1,0 +1,280 @@
+"""Guessing what the columns of one file hold, from their names and values."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from geo_urbanca import columns
+from geo_urbanca.crs import in_metres
+from geo_urbanca.errors import InputError, Note, examples
+from geo_urbanca.sources.shapes import dimension
+from geo_urbanca.sources.values import Floats, Table, as_code, as_key, as_text, fold
+from geo_urbanca.study.vocabulary import Vocabulary, unit_of, words
+
+_SAMPLE_ROWS = 20_000
+_MOST_CODES = 400
+_MOST_FLOOR_AREAS = 3
+#: Row numbers match each other by chance.
+_ROW_NUMBERS = ("fid", "objectid", "oid", "gid", "ogc_fid", "index")
+
+
+@dataclass(eq=False)
+class Draft:
+    """One table of a study in the making: its keys, and a remark on each guess."""
+
+    table: Table
+    vocabulary: Vocabulary
+    keys: dict[str, Any] = field(default_factory=dict)
+    remarks: dict[str, str] = field(default_factory=dict)
+    unknown_codes: list[str] = field(default_factory=list)
+    taken: set[str] = field(default_factory=set)
+
+    def __post_init__(self) -> None:
+        frame = self.table.frame
+        rows = frame.sample(_SAMPLE_ROWS, random_state=0) if len(frame) > _SAMPLE_ROWS else frame
+        self.sample = replace(self.table, frame=rows, notes=[])
+        self.shape = dimension(rows) if isinstance(rows, gpd.GeoDataFrame) else -1
+
+    def free(self) -> list[str]:
+        """Return the columns that have no part yet."""
+        kinds = self.table.frame.dtypes.items()
+        names = [name for name, kind in kinds if isinstance(name, str) and kind.name != "geometry"]
+        return [name for name in names if name not in self.taken]
+
+    def has(self, name: str | None) -> bool:
+        """Say whether there is a column of this name."""
+        return name is not None and fold(name) in map(fold, self.table.frame.columns)
+
+    def set(self, key: str, value: Any, doubt: str = "", *, column: bool = True) -> None:
+        """Record a guess and tell the user; `doubt` says why it may be wrong."""
+        self.keys[key] = value
+        values = value if isinstance(value, list) else [value]
+        if column:
+            self.taken.update(str(self.table.column(name).name) for name in values)
+        text = f"{self.table.name}: {key} = {', else '.join(values)}"
+        if doubt:
+            self.remarks[key] = f"DOUBTFUL: {doubt}"
+        self.table.notes.append(
+            Note("warning", f"{text} (doubtful: {doubt}).") if doubt else Note("assumed", f"{text}.")
+        )
+
+    def pick(
+        self, key: str, fits: Callable[[str], bool], role: str | None = None, *, sure: bool = False
+    ) -> None:
+        """Give `key` the likeliest column whose values fit, unless it has one."""
+        for name, certain in [] if key in self.keys else self.named(role or key):
+            if (certain or not sure) and fits(name):
+                self.set(key, name, "" if certain else "only part of the name fits")
+                return
+
+    def named(self, role: str) -> list[tuple[str, bool]]:
+        """Return the free columns whose names suit `role`."""
+        return self.vocabulary.candidates(role, self.free())
+
+    def values(self, name: str) -> Floats:
+        """Return a sample of a column's numbers; all NaN if it holds something else."""
+        try:
+            return self.sample.numbers(name, large=True)
+        except InputError:
+            return np.full(len(self.sample.frame), np.nan)
+
+    def middle(self, name: str) -> float:
+        """Return the median of a column's positive numbers, or NaN."""
+        values = self.values(name)
+        return float(np.median(values[values > 0])) if (values > 0).any() else np.nan
+
+    def distinct(self, name: str) -> pd.Series:
+        """Return how often each value occurs in the sample, blanks left out."""
+        text = as_text(self.sample.column(name))
+        return text[text.ne("")].value_counts()
+
+
+def guess_id(draft: Draft) -> None:
+    """Find the column that names the cells."""
+    draft.pick("id", lambda name: len(draft.distinct(name)) > len(draft.sample.frame) / 2, sure=True)
+
+
+def guess_zone(draft: Draft, *, is_zoning: bool = False) -> None:
+    """Find the column of zones. In a zoning layer, any column of names may be it."""
+    least = 0 if draft.shape == 2 else 0.1 * len(draft.sample.frame)
+    draft.pick("zone", lambda name: draft.distinct(name).sum() > least)
+    if not is_zoning:
+        return
+    draft.pick("zone", lambda name: len(draft.distinct(name)) > 0, "zone_name")
+    texts = [
+        name for name in draft.free() if np.isnan(draft.values(name)).all() and len(draft.distinct(name))
+    ]
+    if "zone" not in draft.keys and texts:
+        draft.set("zone", texts[0], "it is merely the first column of text")
+
+
+def guess_use(draft: Draft) -> None:
+    """Find the column of use codes, and what each code means."""
+
+    def understood(name: str) -> float:
+        counts = draft.distinct(name)
+        if _is_massgis(draft, name):
+            return 1.0
+        if not 0 < len(counts) <= _MOST_CODES:
+            return 0.0
+        return float(
+            counts[[bool(draft.vocabulary.uses_of(code)) for code in counts.index]].sum() / counts.sum()
+        )
+
+    def is_coded(name: str) -> bool:
+        # Street names and addresses are full of words for roads.
+        counts = draft.distinct(name)
+        uses = {use for code in counts.index[:40] for use in draft.vocabulary.uses_of(code)[:1]}
+        return len(counts) <= 40 and "homes" in uses and understood(name) >= 0.7
+
+    draft.pick("use", lambda name: understood(name) >= 0.5)
+    for name in [] if "use" in draft.keys else draft.free():
+        if fold(name) not in columns.LABELS and is_coded(name):
+            draft.set("use", name, "" if understood(name) > 0.9 else "found by its values alone")
+            break
+    draft.pick("use", lambda name: 0 < len(draft.distinct(name)) <= _MOST_CODES, sure=True)
+    if "use" not in draft.keys:
+        return
+    if _is_massgis(draft, draft.keys["use"]):
+        draft.set("code_list", "massgis", column=False)
+        return
+    text = as_text(draft.table.column(draft.keys["use"]))
+    spellings = (
+        text[text.ne("")]
+        .value_counts()
+        .sort_index()
+        .sort_values(ascending=False, kind="stable")
+        .index.to_series()
+    )
+    found = {
+        code: draft.vocabulary.uses_of(code)
+        for code in spellings[~as_code(spellings).duplicated()][:_MOST_CODES]
+    }
+    draft.keys["codes"] = {code: uses[0] for code, uses in found.items() if uses}
+    draft.unknown_codes = [code for code, uses in found.items() if not uses]
+    for code, uses in found.items():
+        if len(uses) > 1:
+            draft.remarks[f"codes.{code}"] = f"DOUBTFUL: it may be {uses[1]}"
+    if meanings := [
+        f"{code} = {uses[0]}" + " (doubtful)" * (len(uses) > 1) for code, uses in found.items() if uses
+    ]:
+        draft.table.note("assumed", f"codes {examples(meanings, 40)}")
+
+
+def _is_massgis(draft: Draft, name: str) -> bool:
+    counts = draft.distinct(name)
+    codes = counts.index.astype(str)
+    if not len(codes) or counts[codes.str.fullmatch(r"\d{2,3}\w?")].sum() < 0.9 * counts.sum():
+        return False
+    # Other registers have codes such as 1010 too, but not under these names.
+    marked = draft.has("LOC_ID") or "".join(words(name)) in ("usecode", "luc")
+    return marked and (draft.has("LOC_ID") or bool(codes.str.match("10[1-9]").any()))
+
+
+def guess_sizes(draft: Draft, *, is_cells: bool = False) -> None:
+    """Find the columns of building years and sizes, and their units."""
+    draft.taken.update(name for name in draft.free() if fold(name) in columns.LABELS)
+    draft.pick("year", lambda name: _are_years(draft, name, 2 if is_cells else 1))
+    for name in [] if is_cells or "year" in draft.keys else draft.free():
+        values = draft.values(name)
+        if _are_years(draft, name, 5) and np.all(
+            (values[values > 0] > 1500) & (values[values > 0] < 2100) | (values[values > 0] == 9999)
+        ):
+            draft.set("year", name, "found by its values alone")
+            break
+    draft.pick("volume", lambda name: draft.middle(name) > 10, sure=True)
+    draft.pick("footprint", lambda name: draft.middle(name) > 5 and (is_cells or draft.shape < 2))
+    areas = [(name, sure) for name, sure in draft.named("floor_area") if draft.middle(name) > 5]
+    if areas and "floor_area" not in draft.keys:
+        names = [name for name, sure in areas if sure][:_MOST_FLOOR_AREAS] or [areas[0][0]]
+        draft.set("floor_area", names, "" if areas[0][1] else "only part of the name fits")
+    if not {"floor_area", "volume"} & draft.keys.keys() and draft.shape < 2:
+        for name in [name for name, sure in draft.named("area") if sure and draft.middle(name) > 5][:1]:
+            draft.set("floor_area", [name], "it may be the area of the lot or the footprint")
+    draft.pick("floors", lambda name: draft.middle(name) < 40)
+    draft.pick("height", lambda name: 2 <= draft.middle(name) < 200)
+    _guess_units(draft, is_cells)
+
+
+def _are_years(draft: Draft, name: str, least_distinct: int) -> bool:
+    try:
+        years = draft.sample.years(name)
+    except InputError:
+        return False
+    years = years[~np.isnan(years)]
+    plausible = len(years) > 0 and 1500 < np.median(years) <= datetime.date.today().year + 50
+    return bool(plausible and len(np.unique(years)) >= min(least_distinct, len(years)))
+
+
+def _guess_units(draft: Draft, is_cells: bool) -> None:
+    keys, crs = draft.keys, getattr(draft.table.frame, "crs", None) if draft.shape >= 0 else None
+    in_feet = draft.has("LOC_ID") or bool(crs and "foot" in crs.axis_info[0].unit_name)
+    sizes = [*keys.get("floor_area", []), *filter(None, [keys.get("volume"), keys.get("footprint")])]
+    if sizes and "units" not in keys:
+        # A house is about 150 m² or 1,600 square feet; 450 m³ or 16,000 cubic feet.
+        house = 450 * 35.3 if sizes[0] == keys.get("volume") else 150 * 10.76
+        middle, doubt = draft.middle(sizes[0]), ""
+        if stated := next(filter(None, map(unit_of, sizes)), None):
+            feet = stated == "feet"
+        elif draft.shape == 2 and not is_cells and sizes[0] != keys.get("volume"):
+            ground = shapely.area(in_metres(draft.sample.frame).to_numpy())
+            floors = draft.values(keys["floors"]) if "floors" in keys else 2
+            ratio = (
+                pd.Series(draft.values(sizes[0])).where(lambda area: area > 0).div(ground * floors).median()
+            )
+            feet, doubt = ratio > 4, "told from its ratio to the footprints" * bool(2 < ratio < 6)
+        else:
+            feet = middle > house * (0.2 if in_feet else 0.5)
+            doubt = f"told from a median of {middle:,.0f}" * bool(
+                0.2 < middle / house < 0.7 or feet != in_feet
+            )
+        draft.set("units", "feet" if feet else "metres", doubt, column=False)
+    if "height" in keys:
+        height, doubt = draft.middle(keys["height"]), ""
+        if stated := unit_of(keys["height"]):
+            feet = stated == "feet"
+        elif "floors" in keys:
+            feet = height / draft.middle(keys["floors"]) > 7
+        elif "units" in keys:
+            feet = keys["units"] == "feet" and height > 10
+        else:
+            feet = height > (10 if in_feet else 22)
+            doubt = f"told from a median of {height:.0f}" * (height > 14)
+        key = "height_units" if "units" in keys else "units"
+        if keys.get("units") != (units := "feet" if feet else "metres"):
+            draft.set(key, units, doubt, column=False)
+
+
+def guess_key(draft: Draft, target: Draft) -> tuple[str, str] | None:
+    """Return a column of the table and one of `target` that hold the same ids, if there are such."""
+    ours, theirs = (
+        draft.free(),
+        [name for name in [*target.taken, *target.free()] if fold(name) not in _ROW_NUMBERS],
+    )
+    ids = {name: as_key(draft.sample.column(name)) for name in ours}
+    ids = {name: values[values.ne("")] for name, values in ids.items()}
+    theirs = [name for name in sorted(theirs) if len(target.distinct(name)) > len(target.sample.frame) / 2]
+    for same_name in (True, False):
+        scores = {}
+        for other in theirs:
+            names = [name for name in ours if (fold(name) == fold(other)) == same_name and len(ids[name])]
+            known = pd.Index(as_key(target.table.column(other)).unique() if names else [])
+            for name in names:
+                distinct = pd.Series(ids[name].unique())
+                # Counts such as floors are among any numbered ids, but are few.
+                varied = same_name or len(distinct) > 0.1 * len(ids[name])
+                if varied and (found := int((known.get_indexer(distinct) >= 0).sum())) > (
+                    0 if same_name else len(distinct) / 2
+                ):
+                    scores[name, other] = (found, name in dict(draft.named("id")))
+        if scores:
+            return max(scores, key=lambda pair: scores[pair])
+    return None

@@ -1,0 +1,202 @@
+"""Writing a study from a look at the files."""
+
+from __future__ import annotations
+
+import itertools
+import json
+import os
+import shutil
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from geo_urbanca.errors import InputError, Note, suggest
+from geo_urbanca.settings import parse
+from geo_urbanca.sources.files import files_of, require_file, split_layer
+from geo_urbanca.sources.specs import METRES_PER, Zone
+from geo_urbanca.sources.values import fold
+from geo_urbanca.study.ground import Ground
+from geo_urbanca.study.guess import FIELDS, Guesser
+from geo_urbanca.study.reader import Reader, checked_crs
+from geo_urbanca.study.schema import VACANCY, Study, StudyFile, load_study
+from geo_urbanca.study.survey import Survey, build_survey
+from geo_urbanca.study.template import study_text
+from geo_urbanca.study.vocabulary import Vocabulary
+
+File = str | PathLike[str]
+Files = File | Sequence[File]
+
+#: A zone whose name says "park" or "farm" is building land all the same if more of its lots are built on.
+_MOST_BUILT = 0.25
+
+
+def init_study(
+    output: File,
+    *,
+    cells: File | None = None,
+    buildings: Files = (),
+    zoning: File | None = None,
+    limits: File | None = None,
+    land: Mapping[str, Files] | None = None,
+    streets: File | None = None,
+    download_streets: bool = False,
+    osm: File | None = None,
+    year: int | None = None,
+    name: str | None = None,
+    crs: str | None = None,
+    units: str | None = None,
+    fields: Mapping[str, str] | None = None,
+    vocabulary: File | None = None,
+) -> tuple[Study, list[Note]]:
+    """Look at a town's files and write a commented study that runs as it stands.
+
+    Any layer may be written ``file.gpkg|layername=x``. A different study already at `output` is kept
+    beside it, with the ending ``.bak``.
+
+    Parameters
+    ----------
+    output
+        The study file to write.
+    cells
+        Parcels, blocks or zoning polygons; or the result of a run, to go on from it.
+    buildings
+        Footprints, points or a table; or footprints and a table.
+    zoning, limits
+        Zoning polygons, and a table of limits by zone.
+    land
+        Polygon layers by their kind: "protected", "farm", "civic", "road", "water" or "border".
+    streets, download_streets
+        A street file; or whether to have the streets downloaded from OpenStreetMap.
+    osm
+        An OpenStreetMap file, which gives whichever of cells, buildings and streets are missing.
+    year, name
+        The year that the data describe, and the town's name.
+    crs, units
+        The CRS of files that name none; and "metres" or "feet" for buildings and limits.
+    fields
+        Columns in place of guesses, under "id", "zone", "use", "year", "floor_area", "floors",
+        "height" or "volume".
+    vocabulary
+        A file of further words for columns and use codes.
+
+    Returns
+    -------
+    The study, and a note for each guess and each thing read, repaired, unmatched or assumed.
+    """
+    target = Path(output).resolve()
+    if not (cells or zoning or osm):
+        raise InputError("there is nothing to make cells of.", "Give --cells, or --osm.")
+    if streets and download_streets:
+        raise InputError("streets are both given and to be downloaded.", "Choose one.")
+    if units not in (None, *METRES_PER):
+        raise InputError(f"{units!r} is not a unit.", suggest(units, METRES_PER), place="units")
+    for key in (fields or {}).keys() - set(FIELDS):
+        raise InputError(f"{key!r} is not a field.", suggest(key, FIELDS), place="fields")
+    if crs:
+        checked_crs(crs)
+    if not (cells or osm):
+        cells, zoning = zoning, None
+
+    def written(source: File) -> str:
+        return _relative(source, target)
+
+    guesser = Guesser(Reader(target.parent), Vocabulary.load(vocabulary), fields or {}, crs, units)
+    if vocabulary:
+        written(vocabulary)
+    data: dict[str, Any] = {"name": name or _town_name(cells or osm or "")}
+    if osm:
+        data["osm"] = {"path": written(osm)}
+    if streets or download_streets:
+        data["streets"] = {"path": written(streets)} if streets else {"download": True}
+    own, plan, table = (written(each) if each else None for each in (cells, zoning, limits))
+    guesser.guess(own, [written(each) for each in _several(buildings)], plan, table)
+    for use, sources in (land or {}).items():
+        for source in _several(sources):
+            guesser.open("land", written(source), use=use)
+    earlier = _earlier_run(cells, guesser.reader.notes) if cells else {}
+    data["year"] = year if year is not None else earlier.get("to") or guesser.latest_year()
+    settings = parse(StudyFile, data | guesser.data() | {"credits": earlier.get("credits", [])})
+    # The download waits for the first run, so that a study can be written offline.
+    offline = settings.model_copy(update={"streets": None}) if download_streets else settings
+    survey = guessed_survey(offline, guesser, VACANCY)
+    town = survey.town()
+    settings = settings.model_copy(update={"zones": survey.settings.zones})
+    notes = list(town.notes)
+    if not town.streets and not download_streets:
+        notes.append(Note("assumed", "There are no streets, so neighbourhoods are straight-line rings."))
+    _write(target, study_text(settings, guesser.tables, town, survey.zones()), notes)
+    return load_study(target), notes
+
+
+def guessed_survey(settings: StudyFile, guesser: Guesser, vacancy: float) -> Survey:
+    """Read the guessed study, and take zones named as parks, farmland and the like for what they say."""
+    survey = build_survey(settings, vacancy, guesser.reader)
+    if not isinstance(survey.ground, Ground):
+        return survey
+    zones, notes = {}, list(survey.notes)
+    for name, land in guesser.zone_land().items():
+        inside = survey.ground.zone.map(fold).eq(fold(name))
+        homes = survey.buildings["cell"][survey.buildings["use"].eq("res")].unique()
+        if inside.any() and inside.iloc[homes].sum() <= _MOST_BUILT * inside.sum():
+            zones[name] = Zone.model_validate({"land": land})
+            notes.append(Note("warning", f"Zone {name}: land = {land} (doubtful: told from its name)."))
+    return replace(survey, settings=survey.settings.model_copy(update={"zones": zones}), notes=notes)
+
+
+def _several(files: Files) -> list[File]:
+    return [files] if isinstance(files, str | PathLike) else list(files)
+
+
+def _relative(source: File, study: Path) -> str:
+    """Return an input's path from the study's folder, once it is seen to exist and not to be the study."""
+    file, layer = split_layer(source)
+    require_file(file)
+    if study.exists() and any(study.samefile(part) for part in files_of(file)):
+        raise InputError("this is one of the inputs.", "Give -o another name, such as study.toml.", study)
+    try:
+        path = Path(os.path.relpath(file.parent.resolve() / file.name, study.parent)).as_posix()
+    except ValueError:  # It is on another drive.
+        path = file.resolve().as_posix()
+    return f"{path}|layername={layer}" if layer else path
+
+
+def _town_name(source: File) -> str:
+    file = split_layer(source)[0].resolve()
+    name = file.name.split(".")[0] if ".osm" in file.name.lower() else file.parent.name or file.stem
+    return name[:1].upper() + name[1:].replace("_", " ")
+
+
+def _earlier_run(cells: File, notes: list[Note]) -> dict[str, Any]:
+    """Return the record of the run whose result the cells are, or nothing."""
+    file = split_layer(cells)[0]
+    if not any("a prepared state" in note.text for note in notes) and not file.stem.startswith(
+        ("result", "cells")
+    ):
+        return {}
+    try:
+        record = json.loads(file.with_name("run.json").read_text(encoding="utf-8-sig"))
+    except (OSError, ValueError):
+        return {}
+    if not isinstance(record, dict) or not isinstance(record.get("to"), int):
+        return {}
+    notes.append(Note("read", f"run.json: the result is the state at the end of {record['to']}."))
+    return record
+
+
+def _write(target: Path, text: str, notes: list[Note]) -> None:
+    """Write the study whole, and keep a copy of a different one that is there."""
+    if target.is_dir() or (target.exists() and target.suffix.lower() != ".toml"):
+        raise InputError("this exists and is not a study.", "Give -o a name that ends in .toml.", target)
+    partial = target.with_name(f".{target.name}.partial")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        partial.write_bytes(text.encode())
+        if target.exists() and target.read_bytes() != text.encode():
+            names = (target.with_name(f"{target.name}.bak{n if n > 1 else ''}") for n in itertools.count(1))
+            kept = shutil.copyfile(target, next(name for name in names if not name.exists()))
+            notes.append(Note("warning", f"The study that was at {target.name} is kept as {kept.name}."))
+        partial.replace(target)
+    except OSError as error:
+        raise InputError(f"cannot be written ({error.strerror}).", "Give -o another place.", target) from None

@@ -10,7 +10,7 @@ import tempfile
 import warnings
 import xml.etree.ElementTree as ET
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -31,6 +31,7 @@ _TAGS = {
     "lines": ["highway", "railway", "waterway", "natural", "tunnel", "service"],
     "points": _USE_TAGS,
 }
+_AREAS = "aeroway,amenity,boundary,building,landuse,leisure,natural,office,place,shop,tourism"
 #: A .pbf file is about this many times smaller than the same data as XML.
 _PBF_RATIO = 20
 
@@ -44,12 +45,41 @@ class Features(NamedTuple):
 
 
 def read_features(path: Path, limits: SizeLimits) -> Features:
-    """Read a .osm, .osm.bz2, .osm.gz or .osm.pbf file. A shape that cannot be put together is None."""
+    """Read what a town is made from, with the tags' values trimmed and in lower case."""
+    frames = []
+    for layer, frame in read_layers(path, limits, _TAGS).items():
+        tags = {tag: frame[tag].fillna("").astype(str).str.strip().str.lower() for tag in _TAGS[layer]}
+        frames.append(gpd.GeoDataFrame(tags, geometry=frame.geometry))
+    return Features(*frames)
+
+
+def read_layers(
+    path: Path,
+    limits: SizeLimits,
+    tags: Mapping[str, Sequence[str]],
+    *,
+    areas: str = _AREAS,
+    where: Mapping[str, str] | None = None,
+) -> dict[str, gpd.GeoDataFrame]:
+    """Read a .osm, .osm.bz2, .osm.gz or .osm.pbf file. A shape that cannot be put together is None.
+
+    Parameters
+    ----------
+    path, limits
+        The file, and the largest size accepted.
+    tags
+        The tags to make columns of, for each of GDAL's layers that is wanted: "points", "lines",
+        "multilinestrings" and "multipolygons".
+    areas
+        The keys that make a closed way an area, between commas.
+    where
+        A filter in SQL, by layer.
+    """
     require_file(path)
     with tempfile.TemporaryDirectory(prefix="geo-urbanca-") as name:
         folder = Path(name)
         config = folder / "osmconf.ini"
-        config.write_text(_config(), encoding="utf-8")
+        config.write_text(_config(tags, areas), encoding="utf-8")
         try:
             with path.open("rb") as file:
                 start = file.read(32)
@@ -60,7 +90,7 @@ def read_features(path: Path, limits: SizeLimits) -> Features:
                 opener: Any = {b"BZ": bz2.open, b"\x1f\x8b": gzip.open}.get(start[:2], open)
                 with opener(path, "rb") as file:
                     source = _in_order(_elements(file, path, limits), folder)
-            return Features(*(_read_layer(source, layer, config) for layer in _TAGS))
+            return {layer: _read_layer(source, layer, config, (where or {}).get(layer)) for layer in tags}
         except (
             ET.ParseError,
             OSError,
@@ -77,24 +107,26 @@ def read_features(path: Path, limits: SizeLimits) -> Features:
             ) from None
 
 
-def _config() -> str:
-    """Return the settings of GDAL's OSM driver that make a column of each tag we read."""
-    areas = "aeroway,amenity,boundary,building,landuse,leisure,natural,office,place,shop,tourism"
+def _config(tags: Mapping[str, Sequence[str]], areas: str) -> str:
+    """Return the settings of GDAL's OSM driver that make a column of each tag."""
     layers = "".join(
-        f"[{layer}]\nosm_id=no\nother_tags=no\nattributes={','.join(tags)}\n" for layer, tags in _TAGS.items()
+        f"[{layer}]\nosm_id=no\nother_tags=no\nattributes={','.join(keys)}\n" for layer, keys in tags.items()
     )
     return f"closed_ways_are_polygons={areas}\nattribute_name_laundering=no\n{layers}"
 
 
-def _read_layer(source: Path, layer: str, config: Path) -> gpd.GeoDataFrame:
+def _read_layer(source: Path, layer: str, config: Path, where: str | None) -> gpd.GeoDataFrame:
     with warnings.catch_warnings():
         # Every extract has rings that its edge cuts open. They are counted later, not listed here.
         warnings.simplefilter("ignore", RuntimeWarning)
-        frame = pyogrio.read_dataframe(
-            source, layer=layer, on_invalid="ignore", CONFIG_FILE=str(config), USE_CUSTOM_INDEXING="NO"
+        return pyogrio.read_dataframe(
+            source,
+            layer=layer,
+            where=where,
+            on_invalid="ignore",
+            CONFIG_FILE=str(config),
+            USE_CUSTOM_INDEXING="NO",
         )
-    tags = {tag: frame[tag].fillna("").astype(str).str.strip().str.lower() for tag in _TAGS[layer]}
-    return gpd.GeoDataFrame(tags, geometry=frame.geometry)
 
 
 def _elements(file: IO[bytes], path: Path, limits: SizeLimits) -> Iterator[ET.Element]:

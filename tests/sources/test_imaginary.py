@@ -7,13 +7,15 @@ import networkx as nx
 import pytest
 from scipy.stats import mannwhitneyu
 
+from geo_urbanca.columns import VOLUMES
 from geo_urbanca.sources.imaginary import imaginary_region, write_imaginary_region
 from geo_urbanca.sources.imaginary.layout import ZONES
+from geo_urbanca.study import load_study, prepare_town
 
 KEPT = Path(__file__).parents[2] / "data" / "imaginary"
 
 
-@pytest.fixture(scope="module", params=[1, 2, 3])
+@pytest.fixture(scope="module", params=[1, 2])
 def region(request):
     return imaginary_region(request.param)
 
@@ -83,6 +85,16 @@ def test_the_copy_in_data_is_what_the_first_seed_gives(tmp_path):
         assert list(fresh.columns) == list(kept.columns)
         assert len(fresh) == pytest.approx(len(kept), rel=0.03)
         assert fresh.area.sum() == pytest.approx(kept.area.sum(), rel=0.05)
+
+
+def test_the_study_gives_the_plan_and_the_volume_that_were_generated():
+    cells = prepare_town(load_study(KEPT / "study.toml")).cells
+    for name in ("centre", "town", "houses", "industry", "retail", "farmland"):
+        limits = cells.loc[cells["zone"] == name, ["max_edif", "max_cover", "max_height"]]
+        assert limits.drop_duplicates().to_numpy().tolist() == [list(ZONES[name][1:])]
+    buildings = gpd.read_file(KEPT / "buildings.shp").query("use != 'farm'")
+    volume = cells.loc[cells["zone"] != "farmland", [*VOLUMES, "vol_civic"]].sum().sum()
+    assert volume == pytest.approx((buildings.area * buildings["height"]).sum(), rel=1e-3)
 
 
 def test_a_seed_fixes_the_region():

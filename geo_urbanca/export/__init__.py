@@ -1,6 +1,21 @@
 """Results as files and pictures: GeoPackage, QGIS project, tables, report and plots."""
 
 from geo_urbanca.export.folder import check_folder, staged
+from geo_urbanca.export.plots import plot_bands, plot_demand, plot_reliability, plot_scales, plot_toc
+from geo_urbanca.export.plots_maps import plot_difference, plot_hits, plot_map
 from geo_urbanca.export.result import read_result, write
 
-__all__ = ["check_folder", "read_result", "staged", "write"]
+__all__ = [
+    "check_folder",
+    "plot_bands",
+    "plot_demand",
+    "plot_difference",
+    "plot_hits",
+    "plot_map",
+    "plot_reliability",
+    "plot_scales",
+    "plot_toc",
+    "read_result",
+    "staged",
+    "write",
+]

@@ -19,7 +19,7 @@ import pandas as pd
 import pyarrow as pa
 from pandas.api import types
 
-from geo_urbanca.columns import LABELS
+from geo_urbanca.export.wording import LABELS
 
 Layout = dict[str, Any]
 
@@ -86,7 +86,7 @@ def restore(table: pa.Table, layout: Layout) -> pd.DataFrame:
     present = set(table.column_names)
     levels = [entry for entry in layout["index"] if entry["field"] in present]
     entries = [entry for entry in layout["columns"] if entry["field"] in present]
-    added = present - {entry["field"] for entry in (*levels, *entries)}
+    added = present - {entry["field"] for entry in (*levels, *entries)} - set(layout.get("derived", ()))
     entries += [{"field": name, "name": name} for name in table.column_names if name in added]
     values = {position: _decode(table[entry["field"]], entry) for position, entry in enumerate(entries)}
     frame = pd.DataFrame(values, index=pd.RangeIndex(table.num_rows), copy=False)

@@ -24,7 +24,9 @@ from geo_urbanca.export.fields import Layout, flatten, jsonable, restore, unique
 from geo_urbanca.results import Comparison, Outcome
 
 _LAYOUT_KEY = "GEO_URBANCA_LAYOUT"
-_POLYGON, _MULTIPOLYGON = shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON
+#: Shapely's numbers for geometry types. A type's multiple form is three further on.
+_LINE, _POLYGON, _MULTI = 1, 3, 3
+_JOIN = {_LINE: shapely.multilinestrings, _POLYGON: shapely.multipolygons}
 _TYPE_NAMES = {1: "LineString", 3: "Polygon", 5: "MultiLineString", 6: "MultiPolygon"}
 
 
@@ -113,12 +115,12 @@ def to_layer(name: str, frame: pd.DataFrame) -> Layer:
         "position": list(frame.columns).index(column),
         "crs": frame.crs and frame.crs.to_wkt(),
     }
-    if found == {_POLYGON, _MULTIPOLYGON}:
-        # A GIS wants one type in a layer. The few that were one-part multipolygons already are listed.
-        lone = (ids == _MULTIPOLYGON) & (shapely.get_num_geometries(shapes) <= 1)
-        layout["geometry"]["multi"] = np.flatnonzero(lone).tolist()
-        shapes[ids == _POLYGON] = shapely.multipolygons(shapes[ids == _POLYGON, None])
-        found = {_MULTIPOLYGON}
+    single = min(found)
+    if single in _JOIN and found == {single, single + _MULTI}:
+        # A GIS wants one type in a layer. The few shapes that were multiple with one part are listed.
+        layout["geometry"]["multi"] = np.flatnonzero(_is_lone(shapes)).tolist()
+        shapes[ids == single] = _JOIN[single](shapes[ids == single, None])
+        found = {single + _MULTI}
     kind = _TYPE_NAMES.get(found.pop(), "Unknown") if len(found) == 1 else "Unknown"
     if kind != "Unknown" and shapely.has_z(shapes).any():
         kind += " Z"
@@ -149,14 +151,20 @@ def read_layer(path: Path, name: str) -> tuple[pd.DataFrame, Layout]:
         return restore(table, layout), layout
     shapes = shapely.from_wkb(table[about["geometry_name"]].to_numpy())
     if "multi" in geometry and len(shapes) == layout["rows"]:
-        lone = (shapely.get_type_id(shapes) == _MULTIPOLYGON) & (shapely.get_num_geometries(shapes) <= 1)
+        lone = _is_lone(shapes)
         lone[geometry["multi"]] = False
         parts = shapely.get_geometry(shapes[lone], 0)
-        shapes[lone] = np.where(shapely.is_missing(parts), shapely.Polygon(), parts)
+        empty = np.where(shapely.get_dimensions(shapes[lone]) == 1, shapely.LineString(), shapely.Polygon())
+        shapes[lone] = np.where(shapely.is_missing(parts), empty, parts)
     frame = restore(table.drop_columns(about["geometry_name"]), layout)
     position = min(geometry["position"], frame.shape[1])
     frame.insert(position, geometry["name"], gpd.array.from_shapely(shapes, geometry["crs"]))
     return gpd.GeoDataFrame(frame, geometry=geometry["name"]), layout
+
+
+def _is_lone(shapes: np.ndarray) -> np.ndarray:
+    multiple = np.isin(shapely.get_type_id(shapes), [single + _MULTI for single in _JOIN])
+    return multiple & (shapely.get_num_geometries(shapes) <= 1)
 
 
 def _crs_text(crs: CRS) -> str:

@@ -14,26 +14,51 @@ import pandas as pd
 
 from geo_urbanca.errors import InputError, Note, suggest
 from geo_urbanca.export.fields import jsonable
-from geo_urbanca.export.folder import GEOPACKAGE, RECORD, AnyPath, recover, staged
+from geo_urbanca.export.folder import GEOPACKAGE, PROJECT, RECORD, REPORT, AnyPath, recover, staged
+from geo_urbanca.export.formats import FORMATS
 from geo_urbanca.export.geopackage import write_geopackage
 from geo_urbanca.export.layers import map_layers, read_layer, scenario_layers, table_layer, tables_of
+from geo_urbanca.export.project import write_project
+from geo_urbanca.export.report import write_report
 from geo_urbanca.export.spreadsheet import write_csv
+from geo_urbanca.export.styles import styles_of
 from geo_urbanca.results import RESULT_FORMAT, Comparison, Outcome, Result, Validation
 from geo_urbanca.settings import check_format
 
-FORMATS = ("shapefile", "geoparquet")
 _CLASSES: dict[str, type[Outcome]] = {"result": Result, "comparison": Comparison, "validation": Validation}
 
 
 def write(outcome: Outcome, folder: AnyPath, *, formats: Iterable[str] = ()) -> None:
-    """Write a forecast, comparison or validation to a folder, whole or not at all."""
+    """Write a forecast, comparison or validation to a folder, whole or not at all.
+
+    Parameters
+    ----------
+    outcome
+        What to write.
+    folder
+        Where to. An earlier result in it is replaced; other files are left alone.
+    formats
+        Further formats for the map layers: "shapefile", "geoparquet" or both.
+
+    Raises
+    ------
+    InputError
+        If an input or an unrelated file would be replaced, a file is open in another program, or the
+        disk is full. What was in the folder is then unchanged.
+    """
     formats = [formats] if isinstance(formats, str) else list(formats)
     for name in formats:
         if name not in FORMATS:
             raise InputError(f"{name!r} is not an export format.", suggest(name, FORMATS), place="formats")
     with staged(folder, outcome.record.get("inputs", ()), result=True) as work:
         layers = map_layers(outcome)
-        write_geopackage(work / GEOPACKAGE, outcome, layers)
+        styles = styles_of(outcome, layers)
+        write_geopackage(work / GEOPACKAGE, outcome, layers, styles)
+        write_project(work / PROJECT, outcome, layers, styles)
+        for name, write_format in FORMATS.items():
+            if name in formats:
+                write_format(work, layers, styles)
+        write_report(work / REPORT, outcome)
         for name, table in tables_of(outcome).items():
             write_csv(table, work / f"{name}.csv")
         _write_record(work, outcome)

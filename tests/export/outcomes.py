@@ -48,7 +48,7 @@ def forecast_parts(cells=None, *, runs=20, end=END, share=0.3):
 
     totals = pd.MultiIndex.from_product([range(runs), years], names=["run", "year"]).to_frame(index=False)
     rise = pd.Series(rng.random(len(totals)) * (totals.year > START)).groupby(totals.run).cumsum()
-    totals = totals.assign(**{name: 1e6 + 1e4 * rise for name in columns.STATE}, new_vol=1e4 * rise)
+    totals = totals.assign(**dict.fromkeys(columns.STATE, 1000000.0 + 10000.0 * rise), new_vol=1e4 * rise)
     totals = totals.assign(population=14_000 + 90 * rise, vacancy=0.05 + rise / 900, rent=20 + rise / 9)
     demand = pd.DataFrame(
         [

@@ -1,0 +1,154 @@
+"""The map layers as Shapefiles and as GeoParquet, each with a .qml style beside it."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyogrio
+import shapely
+
+from geo_urbanca.export.fields import unique_names
+from geo_urbanca.export.layers import Layer, write_layer
+from geo_urbanca.export.spreadsheet import write_csv
+from geo_urbanca.export.styles import Style, aliases_of, qml
+from geo_urbanca.export.wording import LABELS
+
+_NAME_BYTES, _TEXT_BYTES = 10, 254
+
+
+def write_shapefiles(folder: Path, layers: Mapping[str, Layer], styles: Sequence[Style]) -> None:
+    """Write each layer as a Shapefile, and a table of what its short field names stand for."""
+    rows = []
+    for layer in layers.values():
+        path = folder / f"{_stem(layer)}.shp"
+        short = dict(zip(layer.fields, unique_names(list(layer.fields), limit=_NAME_BYTES), strict=True))
+        entries = [*layer.layout["index"], *layer.layout["columns"]]
+        fields, aliases, labels = {}, {}, aliases_of(layer)
+        for entry in entries:
+            field, name = entry["field"], short[entry["field"]]
+            fields[name], remark = _for_dbase(layer.fields[field])
+            if field in labels or name != field:
+                aliases[name] = labels.get(field, field)
+            rows.append((path.name, name, entry["name"], LABELS.get(field, ""), remark))
+        shapefile = _of_one_type(dataclasses.replace(layer, fields=fields))
+        write_layer(shapefile, path, "ESRI Shapefile", layer_options={"ENCODING": "UTF-8"})
+        _check_whole(path, len(layer.frame))
+        _write_style(path, layer, styles, aliases)
+    key = pd.DataFrame(rows, columns=["file", "field", "column", "label", "remark"])
+    write_csv(key, folder / "result_fields.csv")
+
+
+def write_geoparquet(folder: Path, layers: Mapping[str, Layer], styles: Sequence[Style]) -> None:
+    """Write each layer as GeoParquet. A column that it has no type for is stored as in the GeoPackage."""
+    for layer in layers.values():
+        frame = layer.frame
+        if not isinstance(frame, gpd.GeoDataFrame):
+            frame = gpd.GeoDataFrame(frame, geometry=layers["cells"].frame.geometry.array)
+        geometry = frame.geometry.name
+        own = [values for name, values in frame.items() if name != geometry]
+        names = [str(values.name) for values in own]
+        stored = [entry["field"] for entry in layer.layout["columns"]]
+        columns = {
+            name: values.array if _fits_parquet(values) else layer.fields[field].to_pandas().array
+            for name, values, field in zip(
+                names if len(set(names)) == len(own) else stored, own, stored, strict=True
+            )
+        }
+        table = pd.DataFrame(columns, index=pd.RangeIndex(len(frame)), copy=False)
+        table.insert(list(frame.columns).index(geometry), str(geometry), frame.geometry.array)
+        levels = range(frame.index.nlevels)
+        fits = all(_fits_parquet(frame.index.get_level_values(level)) for level in levels)
+        table.index = frame.index if fits else frame.index.map(str)
+        path = folder / f"{_stem(layer)}.parquet"
+        gpd.GeoDataFrame(table, geometry=str(geometry)).to_parquet(path)
+        if not path.with_suffix(".qml").exists():
+            _write_style(path, layer, styles, aliases_of(layer))
+
+
+#: In the order of writing: a Shapefile's style serves GeoParquet too, but not the other way round.
+FORMATS: dict[str, Callable[[Path, Mapping[str, Layer], Sequence[Style]], None]] = {
+    "shapefile": write_shapefiles,
+    "geoparquet": write_geoparquet,
+}
+
+
+def _stem(layer: Layer) -> str:
+    # A GIS takes result.qml for the style of any result.*, so the GeoPackage's name cannot be shared.
+    return f"result_{layer.name}"
+
+
+def _write_style(path: Path, layer: Layer, styles: Sequence[Style], aliases: Mapping[str, str]) -> None:
+    style = next((style for style in styles if style.layer == layer.name), None)
+    if style:
+        text = qml(dataclasses.replace(style, aliases=aliases))
+        path.with_suffix(".qml").write_text(text, encoding="utf-8")
+
+
+def _fits_parquet(values: pd.Series | pd.Index) -> bool:
+    try:
+        if not isinstance(values.dtype, gpd.array.GeometryDtype):
+            return "struct<>" not in str(pa.array(values, from_pandas=True).type)
+    except (pa.ArrowException, OverflowError, UnicodeError, TypeError):
+        return False
+    return True
+
+
+def _for_dbase(array: pa.Array) -> tuple[pa.Array, str]:
+    """Return a field in a type that a .dbf file has, and what was lost."""
+    if pa.types.is_boolean(array.type):
+        # Older readers take dBase's logical fields for text.
+        return array.cast(pa.int32()), "1 is true, 0 is false"
+    if pa.types.is_floating(array.type):
+        numbers = array.to_numpy(zero_copy_only=False)
+        if (abs(numbers) >= 1e22).any():
+            return pa.array(numbers, mask=~(abs(numbers) < 1e22)), "infinite and huge numbers are left empty"
+    if pa.types.is_timestamp(array.type):
+        return array.cast(pa.string()), "date and time as text"
+    remark = ""
+    if pa.types.is_binary(array.type):
+        array = pa.array([(each and each.hex()) or None for each in array.to_pylist()], pa.string())
+        remark = "bytes as hexadecimal text"
+    if pa.types.is_string(array.type):
+        texts = array.to_pylist()
+        cut = [text and text.encode()[:_TEXT_BYTES].decode(errors="ignore") for text in texts]
+        if cut != texts:
+            return pa.array(cut, pa.string()), f"text is cut at {_TEXT_BYTES} bytes"
+    return array, remark
+
+
+def _of_one_type(layer: Layer) -> Layer:
+    """Keep of each shape only its polygons, or a street's lines: a Shapefile holds one type."""
+    if layer.kind != "Unknown" or layer.shapes is None:
+        return layer
+    lines = layer.name == "streets"
+    members, owner = shapely.get_parts(layer.shapes, return_index=True)
+    parts, member = shapely.get_parts(members, return_index=True)
+    keep = shapely.get_dimensions(parts) == (1 if lines else 2)
+    shapes = np.full(len(layer.shapes), None, dtype=object)
+    if keep.any():
+        join = shapely.multilinestrings if lines else shapely.multipolygons
+        join(parts[keep], indices=owner[member[keep]], out=shapes)
+    return dataclasses.replace(layer, shapes=shapes, kind="MultiLineString" if lines else "MultiPolygon")
+
+
+def _check_whole(path: Path, rows: int) -> None:
+    """Check the files' sizes against their headers, because GDAL reports no failure while it closes them."""
+    sizes = {}
+    for suffix in (".shp", ".shx", ".dbf"):
+        with path.with_suffix(suffix).open("rb") as file:
+            head = file.read(28)
+        if suffix == ".dbf":
+            sizes[suffix] = int.from_bytes(head[8:10], "little") + rows * int.from_bytes(
+                head[10:12], "little"
+            )
+        else:
+            sizes[suffix] = max(100, 2 * int.from_bytes(head[24:28], "big"))
+    short = any(path.with_suffix(suffix).stat().st_size < size for suffix, size in sizes.items())
+    if short or pyogrio.read_info(path)["features"] != rows:
+        raise OSError(f"{path.name} was cut short")

@@ -61,6 +61,7 @@ def table_limits(table: Table, source: LimitsSource, storey: float) -> pd.DataFr
 
 def study_limits(zones: Mapping[str, Zone], storey: float) -> pd.DataFrame:
     """Return the limits of the study's ``[zones]`` tables, indexed by `zone_code`."""
+    zones = {name: zone for name, zone in zones.items() if zone.model_fields_set}
     rows = [pd.DataFrame(columns=list(GIVEN), dtype=float)]
     for zone in zones.values():
         row = _as_indices(pd.DataFrame([zone.model_dump(include=set(LIMIT_KEYS))], dtype=float), zone, storey)

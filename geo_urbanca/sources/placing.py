@@ -8,7 +8,7 @@ import shapely
 
 from geo_urbanca.errors import InputError, examples
 from geo_urbanca.sources.lots import Lots
-from geo_urbanca.sources.shapes import Shapes, largest_of, overlay, pairs
+from geo_urbanca.sources.shapes import EMPTY, Shapes, largest_of, overlay, pairs
 from geo_urbanca.sources.values import Bools, Floats, Ints, Table, as_key, as_text
 
 #: A piece of a footprint under both this share and this area (m²) is two layers drawn slightly apart.
@@ -34,7 +34,7 @@ def split_footprints(shapes: Shapes, lots: Lots, is_road: Bools) -> tuple[Ints, 
 
 def locate_points(shapes: Shapes, lots: Lots, is_road: Bools) -> Ints:
     """Return the cell of each point, or -1."""
-    points, ground = shapely.centroid(shapes), np.where(is_road, None, lots.shapes)
+    points, ground = shapely.centroid(shapes), np.where(is_road, EMPTY, lots.shapes)
     found = np.full(len(points), -1)
     cell, row = pairs(ground, points, "intersects")
     found[row] = cell

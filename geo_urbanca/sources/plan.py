@@ -49,7 +49,7 @@ def complete_plan(zones: pd.Series, given: pd.DataFrame, stock: Stock, lots: Lot
     private = (stock.net > stock.cover * ~sample) & (stock.civic < stock.net / 2)
 
     def zone_sum(values: Floats | Bools) -> Floats:
-        return np.bincount(zone, values * private)[zone]
+        return np.bincount(zone, values * private).astype(float)[zone]
 
     ground = np.maximum(zone_sum(net), 1e-9)
     in_use = np.minimum(net, ORDINARY_LOTS * typical * np.maximum(stock.principal, 1)) * sample
@@ -65,7 +65,9 @@ def complete_plan(zones: pd.Series, given: pd.DataFrame, stock: Stock, lots: Lot
     room = np.where(stock.built | (net < least), 0, np.minimum(house / net, 2 * usual["edif"]))
     edif = np.maximum(usual["edif"], room)
     cover = np.minimum(usual["cover"] * edif / usual["edif"], np.maximum(usual["cover"], 0.8))
-    spread = np.maximum(zone_sum(stock.total) / ground, settled * usual["house"] / net)
+    # One factory in the hills is no reason to scatter its volume over them as houses.
+    modest = np.minimum(stock.total, ORDINARY_LOTS * usual["house"] * np.maximum(stock.principal, 1))
+    spread = np.maximum(zone_sum(modest) / ground, settled * usual["house"] / net)
     thin = sparse & (tract | ~settled)
     edif = np.where(thin, np.minimum(spread, edif), edif)
     cover = np.where(thin, np.minimum(edif / _LOWEST, np.maximum(cover, edif / usual["height"])), cover)
@@ -119,32 +121,39 @@ def _usual_lots(zone: Ints, stock: Stock, sample: Bools) -> tuple[dict[str, Floa
 
 
 def _allowed_uses(zone: Ints, stock: Stock, lots: Lots, sample: Bools, rural: Bools) -> dict[str, Bools]:
-    """Allow in each zone the uses that stand there; industry and malls, if few, only beside their own."""
+    """Allow a use throughout a zone where it is common, and only beside its own where it is not."""
     volume = stock.volume | {"res": stock.volume["res"] + stock.volume["office"]}
-    built = np.bincount(zone, sample)[zone]
     has = {use: sample & (volume[use] > 0) for use in ("res", "shop", "mall", "ind")}
     count = {use: np.bincount(zone, rows)[zone] for use, rows in has.items()}
-    homes = (count["res"] >= 0.2 * built) | (sum(count.values()) == 0)
-    allowed = {
-        "allow_res": homes,
-        "allow_shop": (count["shop"] + count["mall"] > 0) | (homes & ~has["shop"].any()),
-    }
-    placed = np.flatnonzero(lots.area > 0)
-    for use, peers in (("mall", count["mall"] + count["shop"]), ("ind", count["ind"])):
-        near = np.zeros(len(zone), dtype=bool)
-        if len(own := np.flatnonzero(has[use])):
-            distance, nearest = KDTree(lots.xy[own]).query(lots.xy[placed], workers=2)
-            size = np.minimum(np.sqrt(lots.area), 2 * _SPREAD)
-            reach = _SPREAD + (size[placed] + size[own[nearest]]) / 2
-            near[placed] = (distance <= reach) & (zone[placed] == zone[own[nearest]])
-        allowed[f"allow_{use}"] = near | ((peers >= 0.3 * built) & (peers > 0))
+    built = np.bincount(zone, np.any(list(has.values()), axis=0))[zone]
+    placed, size = np.flatnonzero(lots.area > 0), np.minimum(np.sqrt(lots.area), 2 * _SPREAD)
+
+    def beside(use: str, least: int) -> Bools:
+        """Mark the cells that have `least` lots of this use near them, in their own zone."""
+        near, own = np.zeros(len(zone), dtype=bool), np.flatnonzero(has[use])
+        if len(own) >= least:
+            distance, nearest = KDTree(lots.xy[own]).query(
+                lots.xy[placed], list(range(1, least + 1)), workers=2
+            )
+            reach = _SPREAD + (size[placed, None] + size[own[nearest]]) / 2
+            near[placed] = ((distance <= reach) & (zone[placed, None] == zone[own[nearest]])).all(axis=1)
+        return near
+
+    homes = (count["res"] >= 0.4 * built) | (rural & (count["res"] > 0)) | beside("res", 1)
+    commerce = count["shop"] + count["mall"]
     farming = np.bincount(zone, stock.farm)[zone] >= 0.05 * np.bincount(zone, stock.net)[zone]
-    return allowed | {"allow_farm": (stock.farm > 0) | (farming & rural)}
+    return {
+        "allow_res": homes,
+        "allow_shop": (commerce > 0) | (homes & ~has["shop"].any()),
+        "allow_mall": (commerce > 0.3 * built) | beside("mall", 1),
+        "allow_ind": (count["ind"] > 0.3 * built) | beside("ind", 2),
+        "allow_farm": (stock.farm > 0) | (farming & rural),
+    }
 
 
-def summarise_zones(plan: pd.DataFrame, given: pd.DataFrame, net: Floats) -> pd.DataFrame:
+def summarise_zones(plan: pd.DataFrame, given: pd.DataFrame, stock: Stock) -> pd.DataFrame:
     """Return a row for each zone, most cells first: its median limits, its uses, and what was inferred."""
-    rows = (net > 0) & plan["plan_zone"].ne(NO_LAND).to_numpy()
+    rows = (stock.net > stock.cover) & (stock.net > stock.civic) & plan["plan_zone"].ne(NO_LAND).to_numpy()
     zones = plan["plan_zone"][rows]
     groups = plan[rows].groupby(zones)
     summary = groups[["max_edif", "max_cover", "max_height", "min_lot", "zone_lot"]].median()

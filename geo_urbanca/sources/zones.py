@@ -87,5 +87,8 @@ def _settlement(cells: Ints, lots: Lots, stock: Stock, sample: Bools) -> Ints:
     local, typical = np.median(lot[built][nearest], axis=1), np.median(lot[built])
     # One farmhouse makes no settlement, so it is the third building that must be near.
     settled = distance[:, min(2, len(built) - 1)] <= np.maximum(_SETTLED_REACH, 3 * np.sqrt(typical))
-    settled &= lot[cells] <= _SETTLED_SIZE * np.clip(local, typical, 4 * typical)
+    density = stock.total / np.maximum(stock.net, 1e-9)
+    lot_sized = lot[cells] <= _SETTLED_SIZE * np.clip(local, typical, 4 * typical)
+    settled &= lot_sized | (density[cells] >= np.median(density[built]) / 10)
+    local = np.where(lot_sized, local, np.inf)
     return np.where(settled, np.digitize(local / typical, [0.5, 2.0]), 3)

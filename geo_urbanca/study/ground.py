@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 from dataclasses import dataclass, replace
 
 import geopandas as gpd
@@ -18,7 +19,7 @@ from geo_urbanca.sources.lots import Lots, compactness, frontage, measure_lots
 from geo_urbanca.sources.shapes import area_under, extents_meet, polygons, require_overlap
 from geo_urbanca.sources.specs import FIXED_LAND, BuildingsSource, CellsSource, LandSource, Source
 from geo_urbanca.sources.values import Bools, Floats, Table, as_key, as_text
-from geo_urbanca.sources.zones import zoning_rows
+from geo_urbanca.sources.zones import INFERRED_ZONES, zoning_rows
 from geo_urbanca.study.reader import LIKELY_LAYERS, Reader
 from geo_urbanca.study.schema import StudyFile
 
@@ -120,7 +121,7 @@ def read_ground(settings: StudyFile, source: CellsSource, cells: Table, lots: Lo
     border = land.pop("border") > lots.area / 2
     if source.border:
         border |= cells.flags(source.border) > 0
-    columns = {
+    columns: dict[str, Floats | Bools] = {
         "is_border": border,
         "lot_front": frontage(lots, is_road),
         "lot_shape": compactness(lots.shapes),
@@ -131,21 +132,22 @@ def read_ground(settings: StudyFile, source: CellsSource, cells: Table, lots: Lo
 
 
 def check_zones(settings: StudyFile, present: pd.Series, stated: pd.Index, notes: list[Note]) -> None:
-    """Report limits for zones that no cell is in, and refuse those whose name looks like a slip."""
+    """Report limits for zones that no cell is in. Refuse them if all are such, or one is a slip."""
     names = pd.Series([name for name in present.unique() if name], dtype=str)
     codes = zone_code(names)
     own = dict(zip(zone_code(pd.Series(list(settings.zones), dtype=str)), settings.zones, strict=True))
-    unused = [own.get(code, code) for code in stated.difference(codes)]
-    if not unused:
+    unused = stated.difference(codes)
+    if not len(unused):
         return
-    hint = suggest(unused[0], names[~codes.isin(stated)])
-    if len(unused) == len(stated) and not all(name.startswith("(") for name in unused):
+    bare = [code for code in codes if code not in stated]
+    slips = [code for code in unused if code in own and difflib.get_close_matches(code, bare, cutoff=0.8)]
+    wrong = [own.get(code, code) for code in slips or unused]
+    if slips or (len(unused) == len(stated) and not set(wrong) <= set(INFERRED_ZONES)):
         raise InputError(
-            f"no cell is in zone {examples(map(repr, unused))}.", suggest(unused[0], names), place="zones"
+            f"no cell is in zone {examples(map(repr, wrong))}.", suggest(wrong[0], names), place="zones"
         )
-    hint = f" {hint}" if hint.startswith("Did") else ""
     notes.append(
-        Note("warning", f"No cell is in zone {examples(map(repr, unused))}, so its limits are unused.{hint}")
+        Note("warning", f"No cell is in zone {examples(map(repr, wrong))}, so its limits are unused.")
     )
 
 
@@ -191,7 +193,8 @@ def _land_layers(sources: list[LandSource], cells: Table, lots: Lots, reader: Re
                 raise InputError("no row has these values.", remedy, table.name, f"column {source.column}")
         table.note("read", f"{shapely.area(shapes).sum() / 1e4:,.1f} ha of {source.use} land")
         kinds["fixed" if source.use in FIXED_LAND else source.use].append(shapes)
-    areas, so_far, before = {}, [], np.zeros(len(lots.area))
+    so_far: list[np.ndarray] = []
+    areas, before = {}, np.zeros(len(lots.area))
     for kind, layers in kinds.items():
         if kind == "border":
             so_far, before = [], np.zeros(len(lots.area))

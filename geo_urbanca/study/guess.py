@@ -20,6 +20,11 @@ from geo_urbanca.study.vocabulary import Vocabulary, unit_of
 
 FIELDS = ("id", "zone", "use", "year", "floor_area", "floors", "height", "volume")
 _SIZES = {"volume", "floor_area", "footprint", "floors", "height"}
+_ZONE_MEANINGS: dict[str, dict[str, Any]] = {
+    **{use: {"land": use} for use in (*FIXED_LAND, "farm", "civic")},
+    "industry": {"uses": ["industry", "shops"]},
+    "malls": {"uses": ["malls", "shops"]},
+}
 _BUILT_USES = {"homes", "offices", "shops", "malls", "industry", "mixed"}
 
 
@@ -119,7 +124,7 @@ class Guesser:
         self._sizes(draft)
 
     def _place(self, draft: Draft, own: Draft | None, footprints: list[Draft]) -> None:
-        """Find how a table's rows are placed: by the cells' ids, by the footprints' ids, or by coordinates."""
+        """Find how a table's rows are placed: by the ids of cells or footprints, or by coordinates."""
         targets = [*((each, "footprint_key") for each in footprints), *([(own, "cell_key")] if own else [])]
         found = [(pair, target, key) for target, key in targets if (pair := guess_key(draft, target))]
         if found:
@@ -190,20 +195,16 @@ class Guesser:
                 draft.set("lot_units", lot_units, column=False)
         self.tables["limits"] = [draft]
 
-    def zone_land(self) -> dict[str, str]:
-        """Return the zones whose names say that they are farmland, civic land, protected, roads or water."""
-        found: dict[str, str] = {}
+    def zone_meanings(self) -> dict[str, dict[str, Any]]:
+        """Return the ``[zones]`` tables of the zones whose names say that they are not for homes."""
+        found: dict[str, dict[str, Any]] = {}
         for draft in [*self.tables.get("zoning", []), *self.tables.get("cells", [])]:
             for name in (
                 as_text(draft.table.column(draft.keys["zone"])).unique()[:500] if "zone" in draft.keys else []
             ):
                 uses = self.vocabulary.uses_of(name)
-                if (
-                    len(uses) == 1
-                    and uses[0] in (*FIXED_LAND, "farm", "civic")
-                    and fold(name) not in map(fold, found)
-                ):
-                    found[name] = uses[0]
+                if len(uses) == 1 and uses[0] in _ZONE_MEANINGS and fold(name) not in map(fold, found):
+                    found[name] = _ZONE_MEANINGS[uses[0]]
         return found
 
     def latest_year(self) -> int:

@@ -15,6 +15,7 @@ from typing import Any
 from geo_urbanca.errors import InputError, Note, suggest
 from geo_urbanca.settings import parse
 from geo_urbanca.sources.files import files_of, require_file, split_layer
+from geo_urbanca.sources.prepared import is_prepared
 from geo_urbanca.sources.specs import METRES_PER, Zone
 from geo_urbanca.sources.values import fold
 from geo_urbanca.study.ground import Ground
@@ -115,7 +116,8 @@ def init_study(
     for use, sources in (land or {}).items():
         for source in _several(sources):
             guesser.open("land", written(source), use=use)
-    earlier = _earlier_run(cells, guesser.reader.notes) if cells else {}
+    prepared = cells and is_prepared(guesser.tables["cells"][0].table.frame)
+    earlier = _earlier_run(cells, guesser.reader.notes) if cells and prepared else {}
     data["year"] = year if year is not None else earlier.get("to") or guesser.latest_year()
     settings = parse(StudyFile, data | guesser.data() | {"credits": earlier.get("credits", [])})
     # The download waits for the first run, so that a study can be written offline.
@@ -136,12 +138,15 @@ def guessed_survey(settings: StudyFile, guesser: Guesser, vacancy: float) -> Sur
     if not isinstance(survey.ground, Ground):
         return survey
     zones, notes = {}, list(survey.notes)
-    for name, land in guesser.zone_land().items():
+    for name, meaning in guesser.zone_meanings().items():
         inside = survey.ground.zone.map(fold).eq(fold(name))
         homes = survey.buildings["cell"][survey.buildings["use"].eq("res")].unique()
         if inside.any() and inside.iloc[homes].sum() <= _MOST_BUILT * inside.sum():
-            zones[name] = Zone.model_validate({"land": land})
-            notes.append(Note("warning", f"Zone {name}: land = {land} (doubtful: told from its name)."))
+            zones[name] = Zone.model_validate(meaning)
+            said = meaning.get("land") or " and ".join(meaning["uses"])
+            notes.append(
+                Note("warning", f"Zone {name} is taken as {said} land (doubtful: told from its name).")
+            )
     return replace(survey, settings=survey.settings.model_copy(update={"zones": zones}), notes=notes)
 
 
@@ -171,10 +176,6 @@ def _town_name(source: File) -> str:
 def _earlier_run(cells: File, notes: list[Note]) -> dict[str, Any]:
     """Return the record of the run whose result the cells are, or nothing."""
     file = split_layer(cells)[0]
-    if not any("a prepared state" in note.text for note in notes) and not file.stem.startswith(
-        ("result", "cells")
-    ):
-        return {}
     try:
         record = json.loads(file.with_name("run.json").read_text(encoding="utf-8-sig"))
     except (OSError, ValueError):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -9,10 +10,11 @@ from pathlib import Path
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-from platformdirs import user_cache_path
+import platformdirs
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
+from geo_urbanca import cache
 from geo_urbanca.errors import InputError, Note
 from geo_urbanca.network import Streets
 from geo_urbanca.sources.buildings import STATE_USES
@@ -118,7 +120,7 @@ class Reader:
                 raise InputError(
                     "the cells have no CRS, so their streets cannot be found.", "Set `crs` in [cells]."
                 )
-            return download_streets(cells.geometry, user_cache_path("geo-urbanca") / "streets")
+            return download_streets(cells.geometry, _download_folder())
         file, layer = locate(source.path, self.folder), source.layer or split_layer(source.path)[1]
         streets = read_streets(
             file,
@@ -129,6 +131,11 @@ class Reader:
             limits=self.size,
         )
         return fitted_streets(streets, file.name, cells)
+
+
+def _download_folder() -> Path | None:
+    folder = os.environ.get(cache.VARIABLE) or platformdirs.user_cache_dir("geo-urbanca", appauthor=False)
+    return None if folder == "off" else Path(folder) / "streets"
 
 
 def fitted_streets(streets: Streets, name: str, cells: gpd.GeoDataFrame) -> Streets:

@@ -88,7 +88,7 @@ class StudyFile(ModelTables):
     land: Annotated[list[LandSource], BeforeValidator(listed)] = Field(default_factory=list)
     streets: StreetsSource | None = None
     assume: Assumptions = Assumptions()
-    network: NetworkSettings = NetworkSettings()
+    network: NetworkSettings = NetworkSettings.model_validate({})
     size: SizeLimits = SizeLimits()
 
     @model_validator(mode="after")

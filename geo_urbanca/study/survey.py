@@ -52,7 +52,7 @@ class Survey:
         return _up_to(self.ground.buildings, self.settings.year)[list(_BUILDING_COLUMNS)]
 
     def town(self, year: int | None = None, plan_year: int | None = None) -> Town:
-        """Return the town at the end of `year`, with missing limits inferred from what stood in `plan_year`."""
+        """Return the town at the end of `year`; missing limits follow what stood in `plan_year`."""
         year = self.settings.year if year is None else year
         self._check_year(year)
         notes, ground = list(self.notes), self.ground
@@ -132,7 +132,7 @@ class Survey:
         check_zones(self.settings, pd.concat([zones, ground.listed["zone"]]), ground.zone_limits.index, notes)
         given = ground.zone_limits.reindex(zone_code(zones)).reset_index(drop=True).fillna(ground.limits)
         plan = complete_plan(zones, given, stock, ground.lots)
-        return plan, summarise_zones(plan, given, stock.net)
+        return plan, summarise_zones(plan, given, stock)
 
     def _stock_notes(
         self, ground: Ground, table: pd.DataFrame, standing: pd.DataFrame, year: int
@@ -141,13 +141,13 @@ class Survey:
         if later := len(ground.buildings) - len(standing):
             notes.append(Note("read", f"{later:,} buildings dated after {year} were left out."))
         if year < self.settings.year:
-            text = f"The town of {year} has today's lot lines, streets and zones, and all its empty lots count alike."
+            text = f"The town of {year} has today's lots, streets and zones; its empty lots all count alike."
             notes.append(Note("assumed", text))
         if standing.empty:
-            text = "The town has no buildings, so limits are a suburb's, and growth needs `population` in [demand]."
+            text = "With no buildings, limits are a suburb's, and growth needs `population` in [demand]."
             return [*notes, Note("warning", text)]
         volume, storey = standing["volume"].sum(), self.settings.assume.storey_height
-        built = f"{table['n_built'].sum():,.0f} buildings stand in {(table['area_cover'] > 0).sum():,} cells"
+        built = f"buildings stand in {(table['area_cover'] > 0).sum():,} cells"
         civic = f", {table['vol_civic'].sum():,.0f} m³ of it civic" if table["vol_civic"].any() else ""
         floor = f"{volume / storey:,.0f} m² of floor at {storey:g} m a storey"
         notes.append(Note("read", f"In {year}, {built}: {floor} make {volume:,.0f} m³{civic}."))

@@ -8,6 +8,8 @@ from typing import Any
 import pandas as pd
 import tomlkit
 
+from geo_urbanca.sources.values import fold
+from geo_urbanca.sources.zones import INFERRED_ZONES
 from geo_urbanca.study.guess_columns import Draft
 from geo_urbanca.study.schema import FORMAT, StudyFile
 from geo_urbanca.study.town import Town
@@ -33,6 +35,12 @@ _PLAN = """\
 # The plan. Limits behind a # are inferred from what stands in the zone in the start year; they are not
 # the law. Remove the # and write the plan's own figure. Other keys are floor_area_ratio, open_space,
 # max_floors, units = "feet", land = "protected" or "farm", and border = true."""
+_LIMIT_UNITS = {
+    "max_edif": "m³ per m² of land",
+    "max_cover": "share of the land",
+    "max_height": "m",
+    "min_lot": "m²",
+}
 _MOST_ZONES = 60
 #: A town without buildings is given enough people to fill this share of its lots in twenty years.
 _FILLED_SHARE, _HOUSEHOLD = 0.2, 2.5
@@ -96,28 +104,26 @@ def _table(role: str, draft: Draft) -> Iterator[str]:
 def _zones(settings: StudyFile, zones: pd.DataFrame) -> Iterator[str]:
     if len(zones) or settings.zones:
         yield from ["", _PLAN]
-    for name, own in settings.zones.items():
-        yield from [
-            "",
-            f"[zones.{tomlkit.key(name).as_string()}]",
-            _line("land", own.land, "DOUBTFUL: told from its name"),
-        ]
-    for name, zone in zones.head(_MOST_ZONES).iterrows():
-        if name.casefold() in map(str.casefold, settings.zones) or not zone["inferred"]:
+    guessed = {fold(name): zone for name, zone in settings.zones.items()}
+    names = {fold(name): name for name in [*settings.zones, *zones.index[:_MOST_ZONES]]}
+    for code, name in names.items():
+        zone = zones.loc[name] if name in zones.index else None
+        heading = f"[zones.{tomlkit.key(name).as_string()}]"
+        # A zone that is inferred may be gone in another start year, so it gets no table until it is edited.
+        yield from ["", f"# {heading}" if name in INFERRED_ZONES else heading]
+        own = guessed[code].model_dump(exclude_defaults=True) if code in guessed else {}
+        yield from (_line(key, value, "DOUBTFUL: told from its name") for key, value in own.items())
+        if zone is None or "land" in own:
             continue
-        sparse = "; sparsely built, so its tracts get less than this until a limit is given" * zone["sparse"]
-        yield from ["", f"[zones.{tomlkit.key(name).as_string()}]  # {zone['cells']:,} cells{sparse}"]
-        units = {
-            "max_edif": "m³ per m² of land",
-            "max_cover": "share of the land",
-            "max_height": "m",
-            "min_lot": "m²",
-        }
-        for key in [key for key in units if key in zone["inferred"]]:
+        if zone["sparse"]:
+            yield "# Sparsely built, so its tracts get little room until a limit is given."
+        for key in [key for key in _LIMIT_UNITS if key in zone["inferred"]]:
             value = round(zone[key]) if key == "min_lot" else float(f"{zone[key]:.3g}")
-            yield "# " + _line(key, value, units[key])
-        some = f"and {' and '.join(zone['some'])} in places" if zone["some"] else ""
-        yield "# " + _line("uses", zone["uses"], some)
+            yield "# " + _line(key, value, _LIMIT_UNITS[key])
+        if "uses" not in own:
+            yield "# " + _line(
+                "uses", zone["uses"], f"and {', '.join(zone['some'])} in places" * bool(zone["some"])
+            )
 
 
 def _demand(town: Town) -> Iterator[str]:

@@ -1,0 +1,54 @@
+"""``geo-urbanca check``: report what a study's files give, before anything is forecast."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from geo_urbanca.cli.console import print_notes, progress
+from geo_urbanca.errors import InputError
+
+_ORDER = ("read", "repaired", "unmatched", "assumed", "warning")
+
+
+def command(
+    study: Annotated[Path, typer.Argument(metavar="STUDY", help="The study file.", show_default=False)],
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE.png", help="The picture.  [default: STUDY-check.png]"),
+    ] = None,
+    start: Annotated[
+        int | None,
+        typer.Option("--from", metavar="YEAR", help="Check the town as it stood in an earlier year."),
+    ] = None,
+) -> None:
+    """Report what was read, repaired, unmatched and assumed, and draw the prepared town."""
+    from geo_urbanca.city import City
+    from geo_urbanca.export.check_picture import check_picture_path, write_check_picture
+    from geo_urbanca.study import load_study
+    from geo_urbanca.study.check import density_by_square, integration_note
+
+    loaded = load_study(study)
+    picture = output or study.with_name(f"{study.stem}-check.png")
+    check_picture_path(picture, loaded.input_files())
+    with progress("Preparing the town"):
+        city = City.from_study(loaded, year=start, seed=0)
+        cells, squares = city.cells, density_by_square(city.cells)
+    notes = [*city.notes, integration_note(squares)]
+    print_notes(sorted(notes, key=lambda note: _ORDER.index(note.kind)))
+    title, room = f"{loaded.name} in {city.year:.0f}", cells["vol_left"]
+    print(
+        f"\n{title}: {len(cells):,} cells, of which {(room > 0).sum():,} have room for {room.sum():,.0f} m³."
+    )
+    try:
+        write_check_picture(cells, squares, title, picture)
+    except InputError as error:
+        if output:
+            raise
+        # A study in a read-only folder is sound all the same.
+        print(f"No picture: {error}", file=sys.stderr)
+    else:
+        print(f"Wrote {picture}.")

@@ -1,0 +1,56 @@
+"""``geo-urbanca run``."""
+
+from __future__ import annotations
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from geo_urbanca.cli import runs as shared
+
+
+def command(
+    study: shared.StudyFile,
+    to: shared.To,
+    output: shared.Output,
+    start: shared.From = None,
+    runs: Annotated[int, typer.Option(metavar="N", help="Sum up so many runs.")] = 1,
+    seed: shared.Seed = None,
+    dt: shared.Step = 1.0,
+    method: Annotated[
+        shared.Method, typer.Option(help="The automaton, or its differential equations.")
+    ] = shared.Method.stochastic,
+    params: shared.Params = None,
+    scenario: Annotated[Path | None, typer.Option(metavar="FILE", help="A scenario's changes.")] = None,
+    workers: shared.Workers = None,
+    scheduler: shared.Scheduler = None,
+    formats: shared.Formats = None,
+) -> None:
+    """Forecast a town, and write maps, tables and a report.
+
+    If an ensemble is interrupted, the same command goes on from where it stopped.
+    """
+    from geo_urbanca.analysis.forecast import run
+
+    analysis = partial(
+        run,
+        runs=runs,
+        method=method.value,
+        params=params,
+        scenario=scenario,
+        workers=workers,
+        scheduler=scheduler,
+    )
+    shared.carry_out(
+        analysis,
+        study,
+        output,
+        start=start,
+        to=to,
+        seed=seed,
+        dt=dt,
+        formats=formats,
+        files=[params, scenario],
+    )

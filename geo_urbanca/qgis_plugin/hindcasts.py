@@ -1,0 +1,58 @@
+"""Fitting the model to the years that have passed, and testing it on them."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from qgis.core import QgsProcessingContext, QgsProcessingFeedback, QgsProcessingParameterFileDestination
+
+from .algorithm import Algorithm, Values
+from .results import ResultAlgorithm
+
+
+class Calibrate(Algorithm):
+    """``geo-urbanca calibrate``."""
+
+    subcommand = "calibrate"
+    title = "5. Calibrate"
+    about = (
+        "Fits the model to where buildings really went up between two years, and writes the parameters to a "
+        "file that the forecast, the comparison and the validation can use.\n"
+        "The study's buildings need years. Leave the latest years out, so that you can validate on them."
+    )
+
+    def declare(self) -> None:
+        """Add the study, the period and the file."""
+        self.add_toml("STUDY", "Study")
+        self.add_year("--from", "From the end of", -35)
+        self.add_year("--to", "To the end of", -15)
+        self.add(QgsProcessingParameterFileDestination("OUTPUT", "Parameters", "TOML files (*.toml)"))
+
+    def perform(
+        self, values: Values, context: QgsProcessingContext, feedback: QgsProcessingFeedback
+    ) -> Values:
+        """Write the parameters."""
+        output = Path(self.parameterAsFileOutput(values, "OUTPUT", context)).absolute()
+        self.call([self.study(values, context), "-o", output], values, context, feedback)
+        return {"OUTPUT": str(output)}
+
+
+class Validate(ResultAlgorithm):
+    """``geo-urbanca validate``."""
+
+    subcommand = "validate"
+    title = "6. Validate"
+    about = (
+        "Rebuilds the town as it stood in a past year, forecasts from there, and maps hits, misses and false "
+        "alarms against what was really built.\n"
+        "The study's buildings need years. For a fair test, use years that the parameters were not fitted on."
+    )
+
+    def declare(self) -> None:
+        """Add the study, the parameters and the period."""
+        self.add_toml("STUDY", "Study")
+        self.add_toml("PARAMS", "Calibrated parameters", "--params", optional=True)
+        self.add_year("--from", "From the end of", -15)
+        self.add_year("--to", "To the end of", 0)
+        self.add_whole_number("--runs", "Number of runs", 200, 2, 100_000)
+        self.declare_result()

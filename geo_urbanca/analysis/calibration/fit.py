@@ -1,0 +1,204 @@
+"""Calibration from start to end: sizes, places and the trend, as one set of parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Iterable
+from fnmatch import fnmatchcase
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geo_urbanca.analysis.calibration import distance, findings
+from geo_urbanca.analysis.calibration.events import builders, events_of
+from geo_urbanca.analysis.calibration.likelihood import fit_places, informed
+from geo_urbanca.analysis.calibration.places import Places, relative_rate
+from geo_urbanca.analysis.calibration.prior import Prior, can_move, usual_choice
+from geo_urbanca.analysis.calibration.sizes import fit_sizes, size_parameters
+from geo_urbanca.analysis.calibration.solver import Fit, solve
+from geo_urbanca.analysis.calibration.stack import row_parameters
+from geo_urbanca.analysis.calibration.trend import fit_trend
+from geo_urbanca.analysis.observed import Later, Observed, middles, observe, squares
+from geo_urbanca.analysis.parallel import Pool
+from geo_urbanca.analysis.parameters import TREND, Estimate, Parameters, parameters_for
+from geo_urbanca.city import City, unpack
+from geo_urbanca.errors import InputError, suggest
+from geo_urbanca.model import Model
+
+METHODS = ("likelihood", "distance")
+#: With fewer events than this, in all, there is nothing to fit.
+LEAST_EVENTS = 10
+#: Events further apart than about this, in metres, are taken to be independent.
+_DISTRICT = 300.0
+
+
+def calibrate(
+    city: City,
+    *,
+    to: int,
+    observed: Later | None = None,
+    method: str | None = None,
+    fit: Iterable[str] | None = None,
+    simulator: str = "stochastic",
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: Callable[[float], None] | None = None,
+) -> Parameters:
+    """Fit the model to what was built from a City's year to the end of a later one.
+
+    Parameters
+    ----------
+    city
+        The town at the start of the period, as from ``City.from_study(study, year=1985)``. It is not changed.
+    to
+        The last year of the period. Nothing built later has a part in the fit.
+    observed
+        The town in that year, if the City's own study does not hold it: a study, a City, or its cells.
+    method
+        "likelihood" needs dated buildings and no simulation. "distance" needs only the two maps. The default
+        is the likelihood wherever there are dates.
+    fit
+        Names of the parameters to fit, with ``*`` for any text, as in ``"statements.*.floor"``. The default is
+        the shapes, weights, ρ and κ on which the buildings have a bearing, their sizes, and the trend.
+    simulator
+        For the distance: "stochastic" for the automaton, or "ode" for its differential equations.
+    workers, scheduler
+        Where the distance's simulations run, as in `run`.
+    progress
+        Is called now and then with the share done.
+
+    Returns
+    -------
+    Parameters
+        Values with 90% intervals. Save them, or pass them as ``params=`` to `run` and `validate`.
+    """
+    options = (("method", method or METHODS[0], METHODS), ("simulator", simulator, distance.SIMULATORS))
+    for option, value, known in options:
+        if value not in known:
+            raise InputError(f"{value!r} is not a {option}.", suggest(value, known), place=option)
+    real = observe(city, to, observed)
+    setup, scene, cells = unpack(city)
+    model, report = setup.model, progress or (lambda done: None)
+    method = method or METHODS[not real.dated]
+    if method == "likelihood" and not real.dated:
+        remedy = "Use the method distance, or name the column of years as `year` in [[buildings]]."
+        raise InputError("the likelihood needs buildings with years.", remedy, place="method")
+    processes = builders(model)
+    vary = _chosen(model, processes, fit)
+    trend = fit_trend(model, scene, setup.town.buildings, real)
+
+    fits: list[Fit] = []
+    others: dict[str, Estimate] = {}
+    for process, uses in processes.items():
+        means, spreads = fit_sizes(model, process, uses, scene, real, vary)
+        fits, others = fits + means, others | spreads
+    report(0.1)
+    sized = model.with_parameters({name: value for each in fits for name, value in each.values.items()})
+    vary_places = [name for name in vary if ".goods." not in name and name not in TREND]
+    places = {name: Places(sized, name, uses, scene, real, vary_places) for name, uses in processes.items()}
+    _require_events(places.values(), real, setup.study and setup.study.path)
+    terms = [each for each in places.values() if each.events]
+    information = informed(terms, sized, vary_places)
+    report(0.2)
+
+    def advance(done: float) -> None:
+        report(0.2 + 0.8 * done)
+
+    dispersion = 1.0
+    if method == "likelihood":
+        district = squares(middles(cells), _DISTRICT)
+        best, dispersion = fit_places(terms, Prior(sized, list(information)), district, advance)
+    else:
+        ranked = sorted(information, key=information.__getitem__, reverse=True)
+        names = sorted(ranked if fit is not None else ranked[: distance.MOST_PARAMETERS])
+        spread = sized.with_parameters({name: each.value for name, each in others.items()})
+        demanding = distance.with_observed_demand(spread, scene, real)
+        trial = distance.Trial(demanding, scene, real.to, simulator, city.seed, city.dt)
+        with Pool(trial, workers=workers, scheduler=scheduler) as pool:
+            prior = Prior(sized, names)
+            term = [distance.Distance(trial, real, prior, pool)] if names else []
+            best = solve(term, prior, steps=5, tolerance=0.5, progress=lambda done: advance(done / 0.56))
+    report(1.0)
+
+    for each in fits:
+        others |= each.estimates()
+    estimates = (
+        best.estimates() | dict(sorted(others.items())) | {k: v for k, v in trend.items() if k in vary}
+    )
+    estimates = {name: Estimate(*map(_rounded, each)) for name, each in estimates.items()}
+    notes = [*findings.describe(model, real, places, best, dispersion, estimates), *real.notes]
+    return Parameters(
+        estimates,
+        {pair: value for each in (best, *fits) for pair, value in each.correlations().items()},
+        model.fingerprint(),
+        (real.start, real.to),
+        method,
+        {name: each.events for name, each in places.items()},
+        notes,
+    )
+
+
+def residuals(
+    city: City,
+    *,
+    to: int,
+    params: Parameters | str | PathLike[str] | None = None,
+    observed: Later | None = None,
+) -> pd.DataFrame:
+    """Return, on the cells' index, where the model expects building and where it happened.
+
+    Each year is judged from the town as it really was at its start, with the demand that really came.
+
+    Returns
+    -------
+    DataFrame
+        ``observed`` and ``expected``, the number of years with an event, and ``residual``, the first minus
+        the second. A cluster of one sign shows something that the rules leave out.
+    """
+    real = observe(city, to, observed)
+    setup, scene, cells = unpack(city)
+    model = setup.model if params is None else parameters_for(params, setup)[0].apply(setup.model)
+    seen, expected = np.zeros(scene.size), np.zeros(scene.size)
+    for process, uses in builders(model).items():
+        places = Places(model, process, uses, scene, real, (), most_rows=np.inf)
+        if places.events:
+            expected += np.bincount(places.cell, places.chances({}), scene.size)
+        for _, buildings in real.buildings.groupby("year"):
+            seen[events_of(buildings, uses).index] += 1
+    return pd.DataFrame({"observed": seen, "expected": expected, "residual": seen - expected}, cells.index)
+
+
+def _rounded(value: float | None) -> Any:
+    return None if value is None else float(f"{value:.6g}")
+
+
+def _chosen(model: Model, processes: Iterable[str], patterns: Iterable[str] | None) -> list[str]:
+    """Return the parameters to fit: the usual ones, or those that the user names."""
+    in_potentials = {
+        name
+        for process in processes
+        for name in row_parameters(relative_rate(model, process)) & model.processes[process].appeal.parameters
+    }
+    rest = [*(name for process in processes for name in size_parameters(model, process)), *TREND]
+    if patterns is None:
+        return [*usual_choice(model, in_potentials), *rest]
+    possible = [*(name for name in sorted(in_potentials) if can_move(model, name)), *rest]
+    chosen: list[str] = []
+    for pattern in [patterns] if isinstance(patterns, str) else patterns:
+        if not (found := [name for name in possible if name == pattern or fnmatchcase(name, pattern)]):
+            cause = f"{pattern!r} names no parameter that buildings can tell about (one that is 0 stays 0)."
+            raise InputError(cause, suggest(pattern, possible), place="fit")
+        chosen += found
+    return list(dict.fromkeys(chosen))
+
+
+def _require_events(places: Collection[Places], real: Observed, file: Any) -> None:
+    usable, outside = (sum(getattr(each, key) for each in places) for key in ("events", "outside"))
+    if usable < LEAST_EVENTS:
+        cause = f"only {usable} lots were built on from {real.start + 1} to {real.to}, and a fit needs {LEAST_EVENTS}."
+        remedy = "Choose a longer period with --from and --to, or run with the defaults, without --params."
+        if outside > usable:
+            cause += f" Another {outside:,} lie where the plan allows no building."
+            remedy = f"Check the limits in [zones]. {remedy}"
+        raise InputError(cause, remedy, file)

@@ -1,0 +1,104 @@
+"""``geo-urbanca calibrate``."""
+
+from __future__ import annotations
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from geo_urbanca.cli import console
+from geo_urbanca.cli import runs as shared
+from geo_urbanca.errors import InputError
+
+
+class Method(StrEnum):
+    """What a fit makes best."""
+
+    likelihood = "likelihood"
+    distance = "distance"
+
+
+From = Annotated[int, typer.Option("--from", metavar="YEAR", help="Start at the end of this year.")]
+Observed = Annotated[
+    Path | None,
+    typer.Option(metavar="STUDY", help="A study of the town in the last year, if buildings have no years."),
+]
+
+
+def command(
+    study: shared.StudyFile,
+    start: From,
+    to: Annotated[int, typer.Option("--to", metavar="YEAR", help="Use what was built up to this year.")],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="PARAMS.toml", help="The file to write.")],
+    observed: Observed = None,
+    method: Annotated[
+        Method | None, typer.Option(help="[default: likelihood if buildings have years, else distance]")
+    ] = None,
+    fit: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Fit only these parameters; * is any text.")
+    ] = None,
+    simulator: Annotated[
+        shared.Method, typer.Option(help="What the distance method simulates with.")
+    ] = shared.Method.stochastic,
+    seed: Annotated[int, typer.Option(metavar="S", help="The noise of those simulations.")] = 0,
+    workers: shared.Workers = None,
+    scheduler: shared.Scheduler = None,
+) -> None:
+    """Fit the model to what was built in a past period, and write the parameters with their uncertainties."""
+    from geo_urbanca.analysis.calibration import calibrate
+    from geo_urbanca.analysis.observed import check_period
+    from geo_urbanca.city import City
+
+    check_period(start, to)
+    _check_output(output)
+    with console.progress("Preparing the town"):
+        city = City.from_study(study, year=start, seed=seed)
+    with console.progress("Fitting") as report:
+        params = calibrate(
+            city,
+            to=to,
+            observed=observed,
+            method=method and method.value,
+            fit=fit or None,
+            simulator=simulator.value,
+            workers=workers,
+            scheduler=scheduler,
+            progress=report,
+        )
+    earlier = _keep_earlier(output)
+    params.save(output)
+    console.print_notes([*(note for note in city.notes if note.kind == "warning"), *params.notes])
+    print(f"Wrote {len(params.estimates)} parameters to {output}.{earlier}")
+    print(
+        f"Try them on later years with: geo-urbanca validate STUDY --params PARAMS --from {to} --to YEAR -o DIR"
+    )
+
+
+def _check_output(path: Path) -> None:
+    """Refuse to write over anything but a parameter file. No input of a fit is one."""
+    from geo_urbanca.settings import read_toml
+
+    if not path.exists():
+        return
+    try:
+        is_ours = path.is_file() and (not path.stat().st_size or "parameters" in read_toml(path))
+    except InputError:
+        is_ours = False
+    if not is_ours:
+        raise InputError("exists, and is no parameter file.", "Name another file, such as params.toml.", path)
+
+
+def _keep_earlier(path: Path) -> str:
+    """Copy an earlier file aside, since it may hold edits by hand, and say so."""
+    if not path.exists() or not path.stat().st_size:
+        return ""
+    try:
+        content, number = path.read_bytes(), 1
+        while (copy := path.with_name(f"{path.name}.{number}.bak")).exists() and copy.read_bytes() != content:
+            number += 1
+        copy.write_bytes(content)
+    except OSError as error:
+        raise InputError(f"cannot be replaced ({error.strerror}).", "Choose another file.", path) from None
+    return f" The earlier file is kept as {copy.name}."

@@ -1,0 +1,57 @@
+"""``geo-urbanca validate``."""
+
+from __future__ import annotations
+
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from geo_urbanca.cli import runs as shared
+from geo_urbanca.cli.calibrate import From, Observed
+
+if TYPE_CHECKING:
+    from geo_urbanca.city import City
+    from geo_urbanca.results import Validation
+
+
+class Score(StrEnum):
+    """Which cells are scored."""
+
+    empty = "empty"
+    all = "all"
+
+
+def command(
+    study: shared.StudyFile,
+    start: From,
+    to: shared.To,
+    output: shared.Output,
+    params: shared.Params = None,
+    observed: Observed = None,
+    score: Annotated[
+        Score, typer.Option(help="Score the lots empty at the start, or all cells.")
+    ] = Score.empty,
+    runs: Annotated[int, typer.Option(metavar="N", help="The size of the ensemble.")] = 200,
+    seed: shared.Seed = None,
+    dt: shared.Step = 1.0,
+    workers: shared.Workers = None,
+    scheduler: shared.Scheduler = None,
+    formats: shared.Formats = None,
+) -> None:
+    """Forecast years that have passed, and score that beside no change, chance and a plain logit."""
+    from geo_urbanca.analysis.observed import check_period
+    from geo_urbanca.analysis.validation import validate
+    from geo_urbanca.study import load_study
+
+    def analysis(city: City, **options: Any) -> Validation:
+        options |= {"runs": runs, "workers": workers, "scheduler": scheduler}
+        outcome = validate(city, params=params, observed=observed, score=score.value, **options)
+        print(outcome.scores.round(3).T.to_string(float_format="{:g}".format), end="\n\n")
+        return outcome
+
+    check_period(start, to)
+    files = [params, observed, *(load_study(observed).input_files() if observed else [])]
+    shared.carry_out(
+        analysis, study, output, start=start, to=to, seed=seed, dt=dt, formats=formats, files=files
+    )

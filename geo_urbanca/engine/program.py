@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 from numba import njit
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from geo_urbanca.model import Floats
@@ -13,6 +14,9 @@ from geo_urbanca.model.graph import EMPTY, TINY
 
 #: Kernels allocate nothing, so they need no reference counts, which would cost more than their arithmetic.
 kernel = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+
+#: A part that only kernels call. It has no entry from Python, which would take long to compile.
+part = register_jitable(error_model="numpy", _nrt=False, no_cfunc_wrapper=True)
 
 OPS = (
     *("load", "ring", "fma", "add", "sub", "mul", "div", "min", "max", "ramp"),
@@ -25,7 +29,7 @@ LOAD, RING, FMA, ADD, SUB, MUL, DIV, MIN, MAX, RAMP, AT_LEAST, SELECT, LOG, EXP,
 Indices = NDArray[np.uint32]
 
 
-@kernel
+@part
 def run(
     code: Indices, first: int, stop: int, reg: Floats, cells: Floats, groups: Indices, sums: Floats, cell: int
 ) -> None:
@@ -71,7 +75,7 @@ def run(
         reg[code[i, 1]] = x
 
 
-@kernel
+@part
 def _interpolate(reg: Floats, x: float, at: int, count: int) -> float:
     """Read a table whose `count` keys start at register `at`, and whose values follow them."""
     if x <= reg[at]:

@@ -66,9 +66,10 @@ class Reference:
         requests = []
         for name, intensity in self.intensities().items():
             counts = self.rng.poisson(intensity / self.steps_per_year)  # (3.4.1)
-            for layer in range(counts.max()):
-                jumps = self._draw_jumps(name)
-                requests += [(name, cell, jumps[cell]) for cell in np.flatnonzero(counts > layer)]
+            if counts.any():
+                jumps = self._draw_jumps(name, counts.max())
+                cells = np.flatnonzero(counts)
+                requests += [(name, cell, jump) for cell in cells for jump in jumps[: counts[cell], cell]]
 
         state = np.column_stack([columns[name] for name in DYNAMIC])
         left = np.column_stack([resource.left(columns) for resource in RESOURCES])
@@ -90,16 +91,16 @@ class Reference:
         changed = dict(zip(DYNAMIC, state.T.copy(), strict=True))
         self.scene = replace(self.scene, columns={**columns, **changed}, year=step / self.steps_per_year)
 
-    def _draw_jumps(self, name: str) -> Floats:
-        """Draw goods (3.4.7) for an event in each cell, and return their jumps γ (3.3.2)."""
-        columns, year, size = self.scene.columns, self.scene.year, self.scene.size
+    def _draw_jumps(self, name: str, count: int) -> Floats:
+        """Draw goods (3.4.7) for `count` events in each cell, and return their jumps γ (3.3.2)."""
+        columns, year, size = self.scene.columns, self.scene.year, (count, self.scene.size)
         laws = self._fractions[name](columns, year=year)
         draws = [
             self.rng.beta(mean * concentration, (1 - mean) * concentration, size)
             for mean, concentration in zip(laws[::2], laws[1::2], strict=True)
         ]
-        jumps = np.zeros((size, len(DYNAMIC)))
+        jumps = np.zeros((*size, len(DYNAMIC)))
         changes = self._jumps[name](columns, year=year, draws=draws)
         for column, change in zip(self.model.processes[name].jump, changes, strict=True):
-            jumps[:, DYNAMIC.index(column)] = change
+            jumps[..., DYNAMIC.index(column)] = change
         return jumps

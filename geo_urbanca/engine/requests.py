@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from geo_urbanca.engine import tables as k
-from geo_urbanca.engine.program import kernel
+from geo_urbanca.engine.program import part
 from geo_urbanca.engine.sampler import draw_cell
 from geo_urbanca.engine.streams import beta, seek, uniform
 from geo_urbanca.engine.sums import execute
@@ -20,7 +20,7 @@ from geo_urbanca.model.state import ROUNDING
 WAIT, PLACE, GOODS, SUBSTREAMS = range(4)
 
 
-@kernel
+@part
 def total_bound(t: Tables, m: Memory, demand: int) -> float:
     """Return Σ b over the cells and the processes that meet a demand."""
     total = 0.0
@@ -29,14 +29,14 @@ def total_bound(t: Tables, m: Memory, demand: int) -> float:
     return total
 
 
-@kernel
+@part
 def _potential(t: Tables, m: Memory, process: int, cell: int) -> float:
     execute(t, m, process, k.POTENTIAL, cell)
     potential = m.reg[t.outputs[process, k.OUT_POTENTIAL]]
     return potential if potential > 0 else 0.0
 
 
-@kernel
+@part
 def _place_exactly(t: Tables, m: Memory, h: History, s: Scratch, demand: int) -> tuple[int, int]:
     """Draw from the potentials themselves, for when they lie so far below the bounds that rejection stalls."""
     first, stop = t.demands[demand, 0], t.demands[demand, 1]
@@ -59,7 +59,7 @@ def _place_exactly(t: Tables, m: Memory, h: History, s: Scratch, demand: int) ->
     return first, -1
 
 
-@kernel
+@part
 def _place(t: Tables, m: Memory, h: History, s: Scratch, demand: int) -> tuple[int, int]:
     """Return the process and the cell that a proposal falls on; the cell is -1 if there is none."""
     first, stop, is_local = t.demands[demand, 0], t.demands[demand, 1], t.demands[demand, 3]
@@ -77,7 +77,7 @@ def _place(t: Tables, m: Memory, h: History, s: Scratch, demand: int) -> tuple[i
     return (first, -1) if is_local else _place_exactly(t, m, h, s, demand)
 
 
-@kernel
+@part
 def touch(h: History, s: Scratch, cell: int, cause: int) -> int:
     """Return the row in which this step gathers a cell's jumps."""
     if s.slot[cell] == 0:
@@ -94,7 +94,7 @@ def touch(h: History, s: Scratch, cell: int, cause: int) -> int:
     return row
 
 
-@kernel
+@part
 def _reserve(t: Tables, m: Memory, h: History, s: Scratch, process: int, cell: int) -> bool:
     """Reserve what a request uses, if earlier ones in the step have left it. Freed resources wait a step."""
     row, shared = touch(h, s, cell, process), len(t.resources)
@@ -128,7 +128,7 @@ def _reserve(t: Tables, m: Memory, h: History, s: Scratch, process: int, cell: i
     return True
 
 
-@kernel
+@part
 def propose(t: Tables, m: Memory, h: History, s: Scratch, demand: int) -> None:
     """Follow the next proposal of a demand through steps 2 to 4 of section 5."""
     number, least = h.proposals[demand] * SUBSTREAMS, t.least[demand]

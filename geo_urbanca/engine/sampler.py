@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from geo_urbanca.engine.program import kernel
+from geo_urbanca.engine.program import part
 from geo_urbanca.engine.streams import Stream, uniform
 from geo_urbanca.model import Floats
 
@@ -27,7 +27,7 @@ def tree_levels(count: int) -> Levels:
     return np.array(starts, dtype=np.int64)
 
 
-@kernel
+@part
 def _add_up(trees: Floats, tree: int, first: int) -> float:
     total = 0.0
     for child in range(FAN):
@@ -35,7 +35,7 @@ def _add_up(trees: Floats, tree: int, first: int) -> float:
     return total
 
 
-@kernel
+@part
 def rebuild(trees: Floats, tree: int, levels: Levels) -> None:
     """Add up a whole tree from its leaves."""
     for level in range(len(levels) - 1):
@@ -43,7 +43,7 @@ def rebuild(trees: Floats, tree: int, levels: Levels) -> None:
             trees[tree, levels[level + 1] + node] = _add_up(trees, tree, levels[level] + node * FAN)
 
 
-@kernel
+@part
 def set_weight(trees: Floats, tree: int, levels: Levels, cell: int, weight: float) -> None:
     """Change the weight of one cell."""
     trees[tree, cell] = weight
@@ -52,7 +52,7 @@ def set_weight(trees: Floats, tree: int, levels: Levels, cell: int, weight: floa
         trees[tree, levels[level + 1] + cell] = _add_up(trees, tree, levels[level] + cell * FAN)
 
 
-@kernel
+@part
 def draw_cell(trees: Floats, tree: int, levels: Levels, stream: Stream) -> int:
     """Draw a cell from a tree whose total weight is above 0."""
     node = 0

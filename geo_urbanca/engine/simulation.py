@@ -15,10 +15,13 @@ from geo_urbanca.engine.streams import stream_key
 from geo_urbanca.engine.sums import refresh
 from geo_urbanca.errors import InputError
 from geo_urbanca.model import DYNAMIC, Floats, Model, Scene
-from geo_urbanca.model.state import ROUNDING, tidy
+from geo_urbanca.model.state import FADING, ROUNDING, tidy
 
 #: What the ledger holds for each process. A shared demand is entered under the first process that meets it.
 LEDGER = ("events", "refused", "made", "refused_amount", "asked", "no_room", "unattractive")
+
+#: Running sums are added up afresh after this many events a cell, long before rounding could show.
+_EVENTS_PER_REFRESH = 16
 
 
 def steps_per_year(dt_days: float) -> int:
@@ -78,15 +81,24 @@ class Simulation:
 
     def advance(self, years: float) -> None:
         """Run on for so many years, to the nearest step."""
-        last = int(self._history.counters[t.STEP]) + round(years * self._per_year)
-        while self._history.counters[t.STEP] < last:
+        counters = self._history.counters
+        last = int(counters[t.STEP]) + round(years * self._per_year)
+        while counters[t.STEP] < last:
             self._make_room_in_queue()
-            if not steps.advance(self._tables, self._memory, self._history, self._scratch, last):
-                name = list(self.model.demands)[self._history.counters[t.CULPRIT]]
+            year_end = (int(counters[t.STEP]) // self._per_year + 1) * self._per_year
+            try:
+                sane = steps.advance(
+                    self._tables, self._memory, self._history, self._scratch, min(last, year_end)
+                )
+            finally:
+                # Ctrl-C is heard as the kernel returns, and must not leave a year half closed.
+                if counters[t.STEP] == year_end:
+                    self._close_year()
+            if not sane:
                 raise InputError(
                     f"in {int(self.year) + 1} this demand asks for far more events than the town could hold.",
-                    "Check its rate or formula (it is for a year), or raise the minimum of the good it produces.",
-                    place=f"processes.{name}.demand",
+                    "Check its rate or formula (it is for a year), or raise the minimum of the good it makes.",
+                    place=f"processes.{list(self.model.demands)[counters[t.CULPRIT]]}.demand",
                 )
 
     def change(self, scene: Scene, model: Model | None = None) -> None:
@@ -114,6 +126,13 @@ class Simulation:
         other._scratch = scratch_for(self._tables, self._memory)
         other._begin(seed, run, self._history.counters, self._queued())
         return other
+
+    def _close_year(self) -> None:
+        self._memory.cells[:, DYNAMIC.index("n_recent")] *= FADING
+        refresh(self._tables, self._memory, self._scratch, t.FADE, True)
+        if self._history.counters[t.SINCE_REFRESH] > _EVENTS_PER_REFRESH * len(self._order):
+            self._history.counters[t.SINCE_REFRESH] = 0
+            refresh(self._tables, self._memory, self._scratch, t.ANYTHING, False)
 
     def _load(self, model: Model, scene: Scene) -> None:
         self.model = model

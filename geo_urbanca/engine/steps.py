@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 
 from geo_urbanca.engine import tables as k
-from geo_urbanca.engine.program import kernel, run
+from geo_urbanca.engine.program import kernel, part, run
 from geo_urbanca.engine.requests import SUBSTREAMS, WAIT, propose, total_bound, touch
 from geo_urbanca.engine.streams import seek, uniform
-from geo_urbanca.engine.sums import apply_change, refresh
+from geo_urbanca.engine.sums import apply_change
 from geo_urbanca.engine.tables import History, Memory, Scratch, Tables
-from geo_urbanca.model.state import DYNAMIC, FADING
+from geo_urbanca.model.state import DYNAMIC
 
 #: More proposals than this for each cell and step, or in all, can only come from a runaway demand.
 MOST_PER_CELL, MOST_IN_ANY_TOWN = 100, 1_000_000
@@ -18,13 +18,10 @@ MOST_PER_CELL, MOST_IN_ANY_TOWN = 100, 1_000_000
 #: The kernel returns after this many proposals, a fraction of a second, so that Ctrl-C is heard.
 _BUDGET = 100_000
 
-#: Running sums are added up afresh after this many events a cell, long before rounding could show.
-_EVENTS_PER_REFRESH = 16
-
-RECENT, NEW_VOLUME, FIRST_DUE = (DYNAMIC.index(name) for name in ("n_recent", "new_vol", "due_res"))
+NEW_VOLUME, FIRST_DUE = DYNAMIC.index("new_vol"), DYNAMIC.index("due_res")
 
 
-@kernel
+@part
 def _expect(t: Tables, m: Memory, h: History, s: Scratch) -> bool:
     """Work out Λ^G and the proposals it brings in this step. Return False if one has run away."""
     m.reg[t.year_register] = h.counters[k.STEP] / t.steps_per_year
@@ -46,7 +43,7 @@ def _expect(t: Tables, m: Memory, h: History, s: Scratch) -> bool:
     return True
 
 
-@kernel
+@part
 def _propose_all(t: Tables, m: Memory, h: History, s: Scratch) -> int:
     """Take the step's proposals in the order they arrive, which is random, and return their number."""
     count = 0
@@ -67,7 +64,7 @@ def _propose_all(t: Tables, m: Memory, h: History, s: Scratch) -> int:
     return count
 
 
-@kernel
+@part
 def _permit_and_finish(t: Tables, h: History, s: Scratch) -> None:
     """Queue the step's permits, and finish the buildings whose time has come."""
     for row in range(h.counters[k.TOUCHED]):
@@ -107,12 +104,4 @@ def advance(t: Tables, m: Memory, h: History, s: Scratch, last_step: int) -> boo
         h.counters[k.SINCE_REFRESH] += h.counters[k.TOUCHED]
         h.counters[k.TOUCHED] = 0
         h.counters[k.STEP] += 1
-
-        if h.counters[k.STEP] % t.steps_per_year == 0:
-            for cell in range(len(m.cells)):
-                m.cells[cell, RECENT] *= FADING
-            refresh(t, m, s, k.FADE, True)
-        if h.counters[k.SINCE_REFRESH] > _EVENTS_PER_REFRESH * len(m.cells):
-            h.counters[k.SINCE_REFRESH] = 0
-            refresh(t, m, s, k.ANYTHING, False)
     return True

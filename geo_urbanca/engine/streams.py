@@ -11,7 +11,7 @@ import zlib
 import numpy as np
 from numpy.typing import NDArray
 
-from geo_urbanca.engine.program import kernel
+from geo_urbanca.engine.program import part
 
 Stream = NDArray[np.uint64]
 _STEP = np.uint64(0x9E3779B97F4A7C15)
@@ -23,27 +23,27 @@ def stream_key(seed: int, run: int, name: str) -> np.uint64:
     return sequence.generate_state(1, np.uint64)[0]
 
 
-@kernel
+@part
 def _mix(z: np.uint64) -> np.uint64:
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return z ^ (z >> np.uint64(31))
 
 
-@kernel
+@part
 def seek(stream: Stream, key: np.uint64, number: int) -> None:
     """Move to the start of the numbered substream of `key`."""
     stream[0] = _mix(key + _mix(np.uint64(number) * _STEP + _STEP))
 
 
-@kernel
+@part
 def uniform(stream: Stream) -> float:
     """Draw from (0, 1), far enough from 1 that a multiple of it stays below the multiplier."""
     stream[0] += _STEP
     return (np.int64(_mix(stream[0]) >> np.uint64(14)) + 0.5) * 2.0**-50
 
 
-@kernel
+@part
 def _log_gamma(stream: Stream, shape: float) -> float:
     """Draw the logarithm of a gamma variate (Marsaglia and Tsang, 2000), which tiny shapes cannot underflow."""
     boost = 0.0
@@ -64,7 +64,7 @@ def _log_gamma(stream: Stream, shape: float) -> float:
             return v
 
 
-@kernel
+@part
 def beta(stream: Stream, mean: float, concentration: float) -> float:
     """Draw from the beta law with this mean, whose two shapes add up to `concentration`."""
     gap = _log_gamma(stream, (1 - mean) * concentration) - _log_gamma(stream, mean * concentration)

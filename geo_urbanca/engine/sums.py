@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from geo_urbanca.engine.program import kernel, run
+from geo_urbanca.engine.program import kernel, part, run
 from geo_urbanca.engine.sampler import rebuild, set_weight
 from geo_urbanca.engine.tables import BOUNDS, FIELDS, OUT_BOUND, Memory, Scratch, Tables
 from geo_urbanca.model import Floats
 from geo_urbanca.model.state import ROUNDING
 
 
-@kernel
+@part
 def execute(t: Tables, m: Memory, cause: int, program: int, cell: int) -> None:
     """Run one program of a process for a cell."""
     run(
@@ -19,7 +19,7 @@ def execute(t: Tables, m: Memory, cause: int, program: int, cell: int) -> None:
     )
 
 
-@kernel
+@part
 def _spread(t: Tables, sums: Floats, field: int, group: int, amount: float) -> None:
     """Add a change in one group to the ring sum of each group that reaches it."""
     row, offset = t.first_row[t.fields[field, 1]] + group, np.uint64(t.fields[field, 2])
@@ -27,13 +27,13 @@ def _spread(t: Tables, sums: Floats, field: int, group: int, amount: float) -> N
         sums[offset + t.indices[pair]] += amount * t.field_weights[np.uint64(field), t.band[pair]]
 
 
-@kernel
+@part
 def _bound(t: Tables, m: Memory, process: int) -> float:
     bound = m.reg[t.outputs[process, OUT_BOUND]]
     return bound if 1e-280 < bound < 1e280 else 0.0
 
 
-@kernel
+@part
 def apply_change(t: Tables, m: Memory, s: Scratch, row: int) -> None:
     """Apply the jumps gathered in one row of the step, and pass their effect on."""
     cell, cause = s.touched[row, 0], s.touched[row, 1]

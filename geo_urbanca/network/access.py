@@ -26,6 +26,7 @@ from geo_urbanca.network.placing import Places, place_cells, place_streets
 from geo_urbanca.network.rings import Rings
 from geo_urbanca.network.streets import Streets
 from geo_urbanca.network.transit import Transit, build_transit
+from geo_urbanca.network.wording import counted
 
 #: Cells further than this many metres from every street are reported.
 FAR = 1000.0
@@ -70,7 +71,7 @@ def build_access(
     town = _Town(places.xy, settings)
     if missing := int((~places.located).sum()):
         town.notes.append(
-            Note("warning", f"{missing:,} cells have no shape, and so no street and no neighbours.")
+            Note("warning", f"Cells without a shape ({missing:,}) have no street and no neighbours.")
         )
     edges = None
     if streets is not None and len(places.xy):
@@ -122,7 +123,9 @@ class _Town:
         self.columns |= distances_to_lines(lines, self.xy)
         street = tags.is_street(lines)
         if beyond := int((street & ~near).sum()):
-            text = f"{beyond:,} street lines over {self.settings.margin:,.0f} m from the cells were left out"
+            text = (
+                f"Left out {counted(beyond, 'street line')} over {self.settings.margin:,.0f} m from the cells"
+            )
             self.notes.append(Note("read", f"{text} (network.margin)."))
         exits, edges = points["exit"], None
         if (street & near).any():
@@ -166,14 +169,15 @@ class _Town:
         self.notes.append(Note("read", f"{text}. Integration is {how}."))
         served = np.bincount(pieces(len(graph.xy), graph.u, graph.v)[vertex])
         if cut_off := len(vertex) - served.max():
-            text = f"{cut_off:,} cells are on {np.count_nonzero(served) - 1:,} islands of streets that join no other."
-            advice = "Their rings stay on the island. Add the missing streets, or raise network.gap."
+            islands = counted(int(np.count_nonzero(served)) - 1, "island")
+            text = f"The streets have {islands}, with {counted(cut_off, 'cell')}."
+            advice = "Rings stay on their island. Add the missing streets, or raise network.gap."
             self.notes.append(
                 Note("warning" if cut_off > 0.1 * len(vertex) else "unmatched", f"{text} {advice}")
             )
         if far := int((metres > FAR).sum()):
             text = (
-                f"{far:,} cells are over {FAR:,.0f} m from a street. Check that the streets cover the town."
+                f"No street is within {FAR:,.0f} m of {counted(far, 'cell')}. Do the streets cover the town?"
             )
             self.notes.append(Note("warning" if far > 0.1 * len(vertex) else "unmatched", text))
         along = (integ[graph.u] + integ[graph.v]) / 2

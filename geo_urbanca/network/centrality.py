@@ -11,13 +11,24 @@ from numpy.typing import NDArray
 from scipy.sparse import csgraph
 from scipy.spatial import cKDTree
 
-from geo_urbanca.network.arrays import Arcs, Floats, Ints, in_threads, least_of_each, pieces, spatial_order
+from geo_urbanca.network.arrays import (
+    Arcs,
+    Floats,
+    Ints,
+    Mask,
+    in_threads,
+    least_of_each,
+    pieces,
+    spatial_order,
+)
 
 if TYPE_CHECKING:
     import networkx as nx
 
 #: The number of vertices that distances are measured from when integration is sampled.
 SOURCES = 1024
+#: The number of sources that the exact search follows at once.
+LANES = 256
 #: The way to an island is unknown, and counts as this many times the straight line.
 ISLAND_DETOUR = 2.0
 
@@ -80,7 +91,7 @@ def _tie_islands(xy: Floats, u: Ints, v: Ints, step: float) -> tuple[Floats, Int
     piece = pieces(len(xy), u, v)
     ties = np.zeros((2, 0), dtype=np.int64)
     while piece.max() > 0:
-        # Two labels differ in some bit, so searching across each bit finds the nearest vertex of another piece.
+        # Two labels differ in some bit, so a search across each bit finds the nearest other piece.
         island = np.flatnonzero(piece != np.bincount(piece).argmax())
         width, shore = np.full(len(island), np.inf), np.zeros(len(island), dtype=np.int64)
         searches = [(np.ones(len(island), dtype=bool), np.setdiff1d(np.arange(len(xy)), island))]
@@ -108,15 +119,18 @@ def _tie_islands(xy: Floats, u: Ints, v: Ints, step: float) -> tuple[Floats, Int
 
 
 def _total_depth(arcs: Arcs, sources: NDArray[Any]) -> Ints:
-    """Return each vertex's summed distance to all sources. It is fastest if near sources follow each other."""
+    """Return each vertex's summed distance to all sources; fastest if near sources follow each other."""
 
     def work(part: slice) -> Ints:
-        total = np.zeros(arcs.n, dtype=np.int64)
-        bits, lists = np.zeros((3, arcs.n), dtype=np.uint64), np.empty((2, arcs.n + 1), dtype=np.uint32)
-        _search_64_at_once(arcs.indptr, arcs.head, sources[part].astype(np.uint32), *bits, *lists, total)
+        total, mine = np.zeros(arcs.n, dtype=np.int64), sources[part].astype(np.uint32)
+        depth = np.empty((arcs.n, LANES), dtype=np.uint16 if arcs.n < 2**16 - 1 else np.uint32)
+        order, stale = np.empty(arcs.n, dtype=np.uint32), np.zeros(arcs.n, dtype=bool)
+        for start in range(0, len(mine), LANES):
+            depth.fill(arcs.n)
+            _search_together(arcs.indptr, arcs.head, mine[start : start + LANES], depth, order, stale, total)
         return total
 
-    return np.sum([*in_threads(work, len(sources), 64 * (len(sources) // 512 + 1))], axis=0)
+    return np.sum([*in_threads(work, len(sources), LANES * (len(sources) // (8 * LANES) + 1))], axis=0)
 
 
 def _sampled_depth(arcs: Arcs, sources: Ints) -> Ints:
@@ -130,47 +144,56 @@ def _sampled_depth(arcs: Arcs, sources: Ints) -> Ints:
 
 
 @numba.njit(cache=True, nogil=True)
-def _search_64_at_once(
+def _search_together(
     indptr: NDArray[np.uint32],
     head: NDArray[np.uint32],
     sources: NDArray[np.uint32],
-    seen: NDArray[np.uint64],
-    arrived: NDArray[np.uint64],
-    arriving: NDArray[np.uint64],
-    front: NDArray[np.uint32],
-    next_front: NDArray[np.uint32],
+    depth: NDArray[Any],
+    order: NDArray[np.uint32],
+    stale: Mask,
     total: Ints,
 ) -> None:
-    """Search breadth first from 64 sources at a time, each a bit of a word (Then et al., 2014)."""
-    for start in range(0, len(sources), 64):
-        size = min(64, len(sources) - start)
-        for v in range(len(seen)):
-            seen[v] = 0
+    """Add to `total` the distances from many sources, which each vertex holds as one vector.
+
+    Whole vectors are relaxed, in sweeps towards and away from the sources, until none changes. Near
+    sources share most of their paths, so a few sweeps do. On streets this beats a bit-parallel search,
+    whose waves reach a vertex one depth at a time. `depth` starts at the number of vertices.
+    """
+    kind, lanes = depth.dtype.type, np.uint64(depth.shape[1])
+    done = size = 0
+    for lane in range(len(sources)):
+        source = sources[lane]
+        depth[source, lane] = 0
+        if not stale[source]:
+            stale[source], order[size] = True, source
+            size += 1
+        while done < size:
+            for arc in range(indptr[order[done]], indptr[order[done] + 1]):
+                if not stale[head[arc]]:
+                    stale[head[arc]], order[size] = True, head[arc]
+                    size += 1
+            done += 1
+    busy = inward = True
+    while busy:
+        busy = False
         for i in range(size):
-            front[i] = sources[start + i]
-            seen[front[i]] = arrived[front[i]] = np.uint64(1) << np.uint64(i)
-        depth = 0
-        while size:
-            next_size = 0
-            for i in range(size):
-                v = front[i]
-                bits = arrived[v]
-                arrived[v] = 0
-                for arc in range(indptr[v], indptr[v + np.uint32(1)]):
-                    w = head[arc]
-                    new = bits & ~seen[w]
-                    # Without branches, which a processor cannot foresee here.
-                    next_front[next_size] = w
-                    next_size += (new != 0) & (arriving[w] == 0)
-                    arriving[w] |= new
-                    seen[w] |= new
-                count = 0
-                while bits:  # compiles to one instruction that counts bits
-                    bits &= bits - np.uint64(1)
-                    count += 1
-                total[v] += depth * count
-            front, next_front, arrived, arriving, size = next_front, front, arriving, arrived, next_size
-            depth += 1
+            v = order[size - 1 - i if inward else i]
+            if stale[v]:
+                stale[v] = False
+                for arc in range(indptr[v], indptr[v + 1]):
+                    here, there, changed = depth[v], depth[head[arc]], kind(0)
+                    for j in range(lanes):
+                        least = min(there[j], kind(here[j] + 1))
+                        changed = kind(changed | (least ^ there[j]))
+                        there[j] = least
+                    if changed:
+                        stale[head[arc]] = busy = True
+        inward = not inward
+    for i in range(size):
+        here, summed = depth[order[i]], 0
+        for j in range(lanes):
+            summed += np.int64(here[j]) if here[j] < len(stale) else 0
+        total[order[i]] += summed
 
 
 @numba.njit(cache=True, nogil=True)

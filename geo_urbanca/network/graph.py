@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numba
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 from scipy.sparse import csgraph
 
 from geo_urbanca.errors import InputError
@@ -111,7 +112,7 @@ def build_graph(segments: Segments, ways: Ways, settings: NetworkSettings) -> St
     edge = np.cumsum(starts) - 1
     u, v = vertex[segments.u[starts]], vertex[segments.v[np.r_[starts[1:], True]]]
 
-    def minutes(speed: Floats) -> Floats:
+    def minutes(speed: NDArray[Any]) -> NDArray[Any]:
         with np.errstate(divide="ignore"):
             return np.bincount(edge, np.maximum(segments.length, 1e-6) * 0.06 / speed[segments.line])
 
@@ -134,14 +135,14 @@ def _without_duplicates(segments: Segments, ways: Ways) -> tuple[Segments, Ways]
     """Make one segment of those that lie on each other. Each then has its own row of Ways."""
     segments, ways = _turned(segments, ways, segments.u > segments.v)
     _, once, which = np.unique(segments.u * len(segments.xy) + segments.v, True, True)
-    merged = Ways(*(column[once] for column in ways))
+    merged = ways.take(once)
     for name in ("walk", "along", "against"):
         np.maximum.at(getattr(merged, name), which, getattr(ways, name))
     return Segments(segments.xy, segments.u[once], segments.v[once], np.arange(len(once))), merged
 
 
 def _turned(segments: Segments, ways: Ways, turn: Mask) -> tuple[Segments, Ways]:
-    own = Ways(*(column[segments.line] for column in ways))
+    own = ways.take(segments.line)
     along, against = np.where(turn, [own.against, own.along], [own.along, own.against])
     u, v = np.where(turn, [segments.v, segments.u], [segments.u, segments.v])
     return Segments(segments.xy, u, v, np.arange(len(u))), own._replace(along=along, against=against)
@@ -187,7 +188,7 @@ def _cuts(steps: Floats, first: Mask, settings: NetworkSettings) -> tuple[Ints, 
     if parts.sum() > settings.max_vertices:
         key = "spacing" if settings.spacing_seconds is None else "spacing_seconds"
         raise InputError(
-            f"the streets would have about {parts.sum():,.0f} vertices; the limit is {settings.max_vertices:,}.",
+            f"the streets need {parts.sum():,.0f} vertices; the limit is {settings.max_vertices:,}.",
             f"Raise network.{key}, or network.max_vertices if memory allows.",
         )
     chain = np.repeat(np.arange(len(parts)), parts.astype(np.int64) - 1)

@@ -14,6 +14,7 @@ from geo_urbanca.network import tags
 from geo_urbanca.network.arrays import Floats, Ints, Mask, least_of_each, pieces
 from geo_urbanca.network.options import NetworkSettings
 from geo_urbanca.network.segments import Segments
+from geo_urbanca.network.wording import counted
 
 #: A drawn line that ends within this many metres of another was meant to touch it.
 SNAP = 1.0
@@ -52,6 +53,10 @@ class Ways(NamedTuple):
             noded=tags.flag(lines, "noded"),
         )
 
+    def take(self, rows: Ints) -> Ways:
+        """Return some of the rows."""
+        return self._make(column[rows] for column in self)
+
     @property
     def drive(self) -> Mask:
         """Tell the lines open to cars."""
@@ -73,10 +78,10 @@ def join_streets(
         segments, crossings = _join_crossings(segments, ways)
         segments, misses = _join_near_misses(segments, ways)
         if crossings or misses:
-            text = f"Street lines were joined at {crossings + misses:,} places where they cross or touch."
+            text = f"Street lines were joined at {counted(crossings + misses, 'place')} where they meet."
             notes.append(Note("repaired", text))
 
-    cut = [shapely.get_point(shapes[tags.flag(lines, f"cut_{end}")], at) for end, at in _ENDS.items()]
+    cut = [shapely.get_point(shapes[tags.flag(lines, name)], at) for name, at in tags.CUT_ENDS.items()]
     closures = shapely.STRtree(np.concatenate(cut))
     bridged: list[tuple[float, int]] = []
     for usable, link in ((ways.drive, _ROAD_LINK), (ways.walk, _FOOT_LINK)):
@@ -86,16 +91,13 @@ def join_streets(
         named = [line for _, line in sorted(bridged, reverse=True) if line >= 0]
         names = lines["name"].iloc[named].dropna().unique() if "name" in lines else []
         where = f" (at {examples(names, 3)})" if len(names) else ""
-        text = f"{len(bridged):,} gaps of up to {max(bridged)[0]:.0f} m between pieces of the street network"
-        notes.append(Note("repaired", f"{text} were bridged{where}. network.gap sets the widest."))
+        text = f"Bridged {counted(len(bridged), 'gap')} of up to {max(bridged)[0]:.0f} m"
+        notes.append(Note("repaired", f"{text} between pieces of the streets{where}; see network.gap."))
 
     if shut := int((~(ways.walk | ways.drive)).sum()):
-        notes.append(Note("read", f"{shut:,} street lines are closed to the public and were not used."))
+        notes.append(Note("read", f"Left out {counted(shut, 'street line')} closed to the public."))
     segments, exits = _link_exits(segments[(ways.walk | ways.drive)[segments.line]], ways, exits)
     return segments, ways, exits
-
-
-_ENDS = {"start": 0, "end": -1}
 
 
 def _join_crossings(segments: Segments, ways: Ways) -> tuple[Segments, int]:

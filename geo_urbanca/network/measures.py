@@ -17,7 +17,7 @@ DETOUR = 1.3
 
 
 def distances_to_lines(lines: gpd.GeoDataFrame, xy: Floats) -> dict[str, Floats]:
-    """Return the metres from each point to a railway, a motorway and a river, where these are above ground."""
+    """Return the metres from each point to a railway, a motorway and a river above ground."""
     kinds = {
         "dist_rail": tags.tag(lines, "railway").map(tags.RAILWAYS).isin(["train", "subway"]),
         "dist_mway": tags.tag(lines, "highway").isin(tags.MOTORWAYS),

@@ -57,14 +57,14 @@ def network_rings(
     x, y = np.round(xy[sites]).astype(np.int64).astype(np.uint64).T
     mixed = (x * np.uint64(0x9E3779B97F4A7C15)) ^ (y * np.uint64(0xC2B2AE3D27D4EB4F))
     mixed = (mixed ^ (mixed >> np.uint64(32))) * np.uint64(0xD6E8FEB86659FD93)
-    sites = sites[np.argsort(mixed, kind="stable")].astype(np.uint32)
+    scattered = sites[np.argsort(mixed, kind="stable")].astype(np.uint32)
     back = arcs.reversed()
 
     def grouping(radius: float) -> _Grouping:
         centre, gap = np.arange(arcs.n, dtype=np.uint32), np.full(arcs.n, np.inf if radius else 0.0)
         if radius:
             out, home = search.Scratch.empty(arcs.n), search.Scratch.empty(arcs.n)
-            search.cover(arcs, back, sites, radius, out, home, centre, gap)
+            search.cover(arcs, back, scattered, radius, out, home, centre, gap)
         centres, group = np.unique(centre[access], return_inverse=True)
         searched, ends = (arcs, centres) if trips is None else (trips, centres + arcs.n)
         return _Grouping(group, 2 * float(gap[sites].max()), _network_rows(searched, centres, ends, limits))
@@ -161,7 +161,8 @@ def _network_rows(
             memory.scratch = search.Scratch.empty(arcs.n)
         while len(groups):
             sizes = np.empty(len(groups), dtype=np.int64)
-            indices, band = (np.empty(len(ends) + 500_000, dtype=kind) for kind in (np.int32, np.uint8))
+            indices = np.empty(len(ends) + 500_000, dtype=np.int32)
+            band = np.empty(len(indices), dtype=np.uint8)
             own = groups.astype(np.int32)
             done = search.fill_rows(
                 arcs, starts[groups], own, group_at, edges, memory.scratch, sizes, indices, band, len(ends)

@@ -64,7 +64,8 @@ def place_streets(
         notes.append(Note("assumed", "The streets have no CRS, and were taken as longitude and latitude."))
     if len(lines) and not _near(placed, extent, OVERLAP).any():
         raise InputError(
-            f"the streets do not overlap the cells. The streets span {_extent(lines)}; the cells span {_extent(cells)}.",
+            f"the streets do not overlap the cells. The streets span {_extent(lines)}; "
+            f"the cells span {_extent(cells)}.",
             "Check that both are of the same town, and that each has the right CRS.",
         )
     placed = placed[np.isfinite(placed.bounds.to_numpy()).all(axis=1)].reset_index(drop=True)

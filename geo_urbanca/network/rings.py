@@ -81,7 +81,7 @@ class Rings:
         from scipy import sparse
 
         n = len(self.group)
-        ids = pd.RangeIndex(n) if index is None else pd.Index(index)
+        ids = pd.RangeIndex(n) if index is None else pd.Index(index, tupleize_cols=False).to_flat_index()
         if ring not in range(1, len(self.limits) + 1):
             raise InputError(f"there is no ring {ring!r}.", f"Choose a ring from 1 to {len(self.limits)}.")
         if len(ids) != n or not ids.is_unique:
@@ -102,8 +102,9 @@ class Rings:
         alone = np.flatnonzero(np.diff(pairs.indptr) == 0)
         at = pairs.indptr[alone]
         focal = np.insert(np.repeat(np.arange(n), np.diff(pairs.indptr)), at, alone)
-        link = [ids[focal], ids[np.insert(pairs.indices, at, alone)]]
-        names = pd.MultiIndex.from_arrays(link, names=["focal", "neighbor"])
+        # libpysal takes the order of cells from the levels, so these must not be sorted.
+        codes = [focal, np.insert(pairs.indices, at, alone)]
+        names = pd.MultiIndex(levels=[ids, ids], codes=codes, names=["focal", "neighbor"])
         weight = pd.Series(np.insert(np.ones(pairs.nnz), at, 0.0), index=names, name="weight")
         return Graph(weight, is_sorted=True)
 

@@ -20,8 +20,8 @@ from geo_urbanca.network.options import DRIVE_SPEEDS
 KINDS = ("station", "stop", "exit")
 #: The end of a new street that stops within this many metres of another street is drawn on to it.
 REACH = 25.0
-#: A new station, stop or exit must lie within this many metres of some line.
-POINT_REACH = 2000.0
+#: Whatever is added must lie within this many metres of some line.
+TOWN_REACH = 2000.0
 
 
 @dataclass(frozen=True)
@@ -66,6 +66,7 @@ class Streets:
         if street.any():
             new.loc[street & (tags.tag(new, "highway") == ""), "highway"] = "road"
             new.loc[street, "geometry"] = self._joined(new[street])
+        self._check_near(new, "line")
         # Pieces of a route are one line if they share a name, so a nameless one must not merge with others.
         nameless = (tags.tag(new, "route") != "") & (tags.tag(new, "name") == "")
         new.loc[nameless, "name"] = f"new line {len(self.lines) + 1}"
@@ -108,7 +109,7 @@ class Streets:
 
     def _after_closure(self, rest: gpd.GeoDataFrame, closed: Iterable[BaseGeometry]) -> Streets:
         """Mark the ends left by a closure, or they would pass for gaps in the data and be bridged."""
-        ends = {"cut_start": 0, "cut_end": -1}
+        ends = tags.CUT_ENDS
         old = self.lines.geometry.to_numpy()
         earlier = [shapely.get_point(old[tags.flag(self.lines, name)], at) for name, at in ends.items()]
         tree = shapely.STRtree([*closed, *earlier[0], *earlier[1]])
@@ -124,15 +125,16 @@ class Streets:
         for value in sorted(set(kind) - set(KINDS)):
             raise InputError(f"{value!r} is not a kind of point.", suggest(value, KINDS), place="kind")
         new = gpd.GeoDataFrame({"kind": kind, "geometry": new.geometry}, crs=new.crs)
-        old, places = self._in_metres(self.lines), self._in_metres(new)
-        near = shapely.STRtree(old).query(places, "dwithin", POINT_REACH)[0]
-        if far := sorted(set(range(len(new))) - set(near)):
-            raise InputError(
-                f"the new point {examples(i + 1 for i in far)} lies over {POINT_REACH:,.0f} m from every line.",
-                "Check its coordinates and their CRS.",
-            )
+        self._check_near(new, "point")
         known = [self._in_own_crs(self.points)] if len(self.points) else []
         return replace(self, points=pd.concat([*known, new], ignore_index=True))
+
+    def _check_near(self, new: gpd.GeoDataFrame, what: str) -> None:
+        tree = shapely.STRtree(self._in_metres(self.lines))
+        near = tree.query(self._in_metres(new), "dwithin", TOWN_REACH)[0]
+        if len(self.lines) and (far := [i + 1 for i in range(len(new)) if i not in near]):
+            cause = f"the new {what} {examples(far)} lies over {TOWN_REACH:,.0f} m from every line."
+            raise InputError(cause, "Check its coordinates and their CRS.")
 
     def _in_own_crs(self, layer: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
         if layer.crs is None or self.lines.crs is None:
@@ -187,8 +189,9 @@ class Streets:
                         xy = np.vstack([xy, shapely.shortest_line(end, shapes[nearest]).coords[1]])
             shapes[i] = shapely.remove_repeated_points(shapely.LineString(xy))
         if len(old) and (apart := _unconnected(meets)):
+            names = examples(new["name"].fillna("").iloc[i] or i + 1 for i in apart)
             raise InputError(
-                f"the new street {examples(new['name'].iloc[i] or i + 1 for i in apart)} meets no other street.",
+                f"the new street {names} meets no other street.",
                 f"Let it cross a street or end within {REACH:.0f} m of one, and check its CRS.",
             )
         crs = metric_crs(self.lines) if len(self.lines) else None
@@ -207,7 +210,7 @@ def _unconnected(meets: list[set[int]]) -> list[int]:
 
 
 def _with_flags(lines: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    return lines.assign(**{name: tags.flag(lines, name) for name in ("noded", "cut_start", "cut_end")})
+    return lines.assign(**{name: tags.flag(lines, name) for name in ("noded", *tags.CUT_ENDS)})
 
 
 def _as_text(column: pd.Series) -> pd.Series:

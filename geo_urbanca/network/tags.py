@@ -18,6 +18,8 @@ TAGS = (
     *("access", "foot", "vehicle", "motor_vehicle", "motorcar", "motorroad", "service"),
     *("bridge", "tunnel", "layer"),
 )
+#: The columns that mark an end left by a closure, and the place of that end in its line.
+CUT_ENDS = {"cut_start": 0, "cut_end": -1}
 MOTORWAYS = ("motorway", "motorway_link")
 PATHS = ("footway", "path", "pedestrian", "steps", "cycleway", "bridleway", "corridor", "elevator", "busway")
 #: Values of ``highway`` that nobody travels along.
@@ -44,9 +46,17 @@ _ALLOWED = ("yes", "designated", "permissive", "destination")
 _UNITS = {"mph": 1.609344, "knots": 1.852}
 #: km/h for the words that stand for a country's rule, such as "CH:urban". Countries differ by little.
 _IMPLICIT = {
-    **{"none": 130.0, "motorway": 120.0, "trunk": 100.0, "expressway": 100.0, "motorroad": 100.0},
-    **{"nsl_dual": 112.0, "nsl_single": 96.0, "nsl_restricted": 48.0, "rural": 80.0, "urban": 50.0},
-    **{"bicycle_road": 30.0, "living_street": 10.0, "walk": 7.0},
+    "none": 130.0,
+    "motorway": 120.0,
+    "nsl_dual": 112.0,
+    **dict.fromkeys(("trunk", "expressway", "motorroad"), 100.0),
+    "nsl_single": 96.0,
+    "rural": 80.0,
+    "urban": 50.0,
+    "nsl_restricted": 48.0,
+    "bicycle_road": 30.0,
+    "living_street": 10.0,
+    "walk": 7.0,
 }
 
 

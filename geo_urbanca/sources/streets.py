@@ -60,7 +60,8 @@ def read_streets(
     """
     if isinstance(source, Streets):
         return source
-    file, notes = None, []
+    file = None
+    notes: list[Note] = []
     try:
         if isinstance(source, str | PathLike):
             file = split_layer(source)[0]

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from geo_urbanca.errors import InputError, Note, examples, suggest
 from geo_urbanca.network import tags
 from geo_urbanca.network.options import DRIVE_SPEEDS
+from geo_urbanca.network.wording import counted
 from geo_urbanca.sources.streets_osm import POINT_TAGS
 from geo_urbanca.sources.values import fold
 
@@ -75,7 +78,7 @@ def read_tags(
     found = _find_columns(table, columns, is_line)
     text = pd.DataFrame(dict.fromkeys(KEYS), index=table.index, dtype=object)
     for key, name in found.items():
-        text[key] = pd.Series(tags.each_value(table[name], tags.as_text, None), table.index, dtype=object)
+        text[key] = _one_value_each(key, table[name])
     if "other_tags" in table:  # as GDAL and QGIS import OpenStreetMap
         for key in set(KEYS) - set(found):
             text[key] = (
@@ -90,7 +93,7 @@ def read_tags(
     _doubt(
         speed[~speed.isin(["", "0", "0 mph"]) & speed.map(tags.parse_maxspeed).isna()],
         "maxspeed",
-        "have their class's speed",
+        "the usual speed of the class",
         notes,
     )
     # Elsewhere "route" is a road number, and "layer" a drawing layer.
@@ -100,13 +103,38 @@ def read_tags(
     oneway = tags.tag(text, "oneway")
     if _key(found.get("highway", "")) == "fclass" or (oneway == "b").any():  # Geofabrik's B, F and T
         oneway = oneway.replace({"f": "yes", "t": "-1"})
-    _doubt(oneway[~oneway.isin([*_YES, *_TWO_WAY, *tags.BACKWARD])], "oneway", "are taken as two-way", notes)
+    _doubt(oneway[~oneway.isin([*_YES, *_TWO_WAY, *tags.BACKWARD])], "oneway", "two-way", notes)
     spelt = dict.fromkeys(_YES, "yes") | dict.fromkeys(tags.BACKWARD, "-1") | {"": None}
     text["oneway"] = pd.Series(
         tags.each_value(oneway, lambda value: spelt.get(value, "no"), None), text.index, object
     )
     _classify(text, is_line, notes)
     return text.astype(object).where(text.notna(), None)
+
+
+def one_value(key: str, value: Any) -> str | None:
+    """Return one value for an edge that osmnx merged from several ways: all of it must be passable."""
+    if isinstance(value, str) and value.startswith("[") and value.endswith("]"):  # a list saved as text
+        value = ["".join(each) for each in re.findall(r"""'([^']*)'|"([^"]*)"|([\w.-]+)""", value)]
+    if not isinstance(value, list | tuple | set | np.ndarray):
+        return tags.as_text(value)
+    texts = sorted(filter(None, map(tags.as_text, value)))
+    if key == "highway":
+        return min(
+            texts, key=lambda name: (name not in tags.MOTORWAYS, DRIVE_SPEEDS.get(name, 0)), default=None
+        )
+    if key in ("name", "ref", "maxspeed"):
+        return ";".join(texts) or None
+    strictest = ("yes", "True") if key == "oneway" else ("no", "private")
+    return min(texts, key=lambda text: text not in strictest, default=None)
+
+
+def _one_value_each(key: str, column: pd.Series) -> pd.Series:
+    try:
+        values = tags.each_value(column, lambda value: one_value(key, value), None)
+    except TypeError:  # lists cannot be grouped
+        values = np.array([one_value(key, value) for value in column.where(column.notna())], dtype=object)
+    return pd.Series(values, index=column.index, dtype=object)
 
 
 def _find_columns(table: pd.DataFrame, columns: Mapping[str, str], is_line: pd.Series) -> dict[str, str]:
@@ -120,7 +148,7 @@ def _find_columns(table: pd.DataFrame, columns: Mapping[str, str], is_line: pd.S
     if "highway" not in found:
         classes = _classes()
         for name in (names[each] for each in _CLASS_COLUMNS if each in names):
-            values = table.loc[is_line, name].dropna()
+            values = _one_value_each("highway", table.loc[is_line, name]).dropna()
             if (
                 len(values)
                 and tags.each_value(values, lambda value: _key(value) in classes, False).mean() > 0.2
@@ -150,10 +178,10 @@ def _classify(text: pd.DataFrame, is_line: pd.Series, notes: list[Note]) -> None
         text.loc[rows, key] = meaning
         if _key(value) not in classes:
             unknown.append(value)
-    _doubt(given[given.isin(unknown)], "class", "are taken as ordinary streets", notes)
+    _doubt(given[given.isin(unknown)], "class", "an ordinary street", notes)
 
 
 def _doubt(values: pd.Series, what: str, outcome: str, notes: list[Note]) -> None:
     if len(values):
-        text = f"{len(values):,} lines have a {what} that is not understood ({examples(values.unique())})"
-        notes.append(Note("assumed", f"{text}, and {outcome}."))
+        text = f"The {what} of {counted(len(values), 'line')} is not understood ({examples(values.unique())})"
+        notes.append(Note("assumed", f"{text}, and is taken as {outcome}."))

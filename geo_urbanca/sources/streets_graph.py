@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 import xml.etree.ElementTree as ET
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,8 +14,8 @@ from pyproj.exceptions import CRSError
 
 from geo_urbanca.errors import InputError, examples
 from geo_urbanca.network import tags
-from geo_urbanca.network.options import DRIVE_SPEEDS
 from geo_urbanca.sources.files import SizeLimits
+from geo_urbanca.sources.streets_columns import one_value
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -55,7 +54,7 @@ def graph_features(graph: nx.Graph[Any]) -> gpd.GeoDataFrame:
         path = _path(
             places[a], places[b], data.get("geometry"), either_way=not directed and "from" not in data
         )
-        row = {str(key): _one_value(str(key), value) for key, value in data.items() if key != "geometry"}
+        row = {str(key): one_value(str(key), value) for key, value in data.items() if key != "geometry"}
         kind = row.get("highway"), row.get("railway"), row.get("route")
         if directed and (reverse := rows.get((path[::-1], kind))):
             reverse["oneway"] = "no"
@@ -101,20 +100,3 @@ def _path(start: Any, end: Any, shape: Any, *, either_way: bool) -> tuple[tuple[
     if backward < math.dist(points[0], start) + math.dist(points[-1], end):
         return (end, *points[1:-1], start) if either_way else (start, *points[-2:0:-1], end)
     return start, *points[1:-1], end
-
-
-def _one_value(key: str, value: Any) -> str | None:
-    """Return one value for an edge that osmnx merged from several ways: all of it must be passable."""
-    if isinstance(value, str) and value.startswith("[") and value.endswith("]"):  # a list, in GraphML
-        value = ["".join(each) for each in re.findall(r"""'([^']*)'|"([^"]*)"|([\w.-]+)""", value)]
-    if not isinstance(value, list | tuple | set | np.ndarray):
-        return tags.as_text(value)
-    texts = sorted(filter(None, map(tags.as_text, value)))
-    if key == "highway":
-        return min(
-            texts, key=lambda name: (name not in tags.MOTORWAYS, DRIVE_SPEEDS.get(name, 0)), default=None
-        )
-    if key in ("name", "ref", "maxspeed"):
-        return ";".join(texts) or None
-    strictest = ("yes", "True") if key == "oneway" else ("no", "private")
-    return min(texts, key=lambda text: text not in strictest, default=None)

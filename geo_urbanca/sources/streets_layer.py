@@ -12,6 +12,7 @@ import shapely
 from geo_urbanca.errors import InputError, Note, examples
 from geo_urbanca.network import Streets, tags
 from geo_urbanca.network.streets import KINDS
+from geo_urbanca.network.wording import counted
 from geo_urbanca.sources.streets_columns import read_tags
 
 OSM_CREDIT = "© OpenStreetMap contributors, ODbL"
@@ -27,7 +28,7 @@ def streets_from_features(features: gpd.GeoDataFrame, columns: Mapping[str, str]
     table = table.loc[:, ~table.columns.duplicated()]
     shapes = shapely.force_2d(features.geometry.to_numpy())
     if (lost := np.flatnonzero(~np.isfinite(shapely.bounds(shapes)).all(axis=1))).size:
-        text = f"{len(lost):,} features of the streets have no shape and were left out (row {examples(lost + 1)})."
+        text = f"Rows of the streets that have no shape were left out: {examples(lost + 1)}."
         notes.append(Note("unmatched", text))
         shapes[lost] = None
     text = read_tags(table, columns, pd.Series(shapely.get_dimensions(shapes) == 1), notes)
@@ -51,24 +52,24 @@ def streets_from_features(features: gpd.GeoDataFrame, columns: Mapping[str, str]
     untagged = text[["highway", "railway", "waterway", "route"]].isna().all(axis=1).to_numpy()
     text.loc[untagged & ~from_osm, "highway"] = "road"
     groups = {
-        "street lines": tags.is_street(text) & ~(untagged & from_osm),
-        "railway lines": tags.tag(text, "railway").isin(list(tags.RAILWAYS)).to_numpy(),
-        "parts of transit routes": text["route"].notna().to_numpy(),
-        "river lines": tags.tag(text, "waterway").isin(tags.RIVERS).to_numpy(),
+        "street line": tags.is_street(text) & ~(untagged & from_osm),
+        "railway line": tags.tag(text, "railway").isin(list(tags.RAILWAYS)).to_numpy(),
+        "transit route section": text["route"].notna().to_numpy(),
+        "river line": tags.tag(text, "waterway").isin(tags.RIVERS).to_numpy(),
     }
     used = is_line & np.any(list(groups.values()), axis=0)
     if not used.any():
         raise InputError(
             f"there is no street, railway or river among {len(features):,} features.",
-            "Give a layer of lines, such as street centre lines, or an OpenStreetMap file with its ways and nodes.",
+            "Give a layer of street centre lines, or an OpenStreetMap file with its ways and nodes.",
         )
     lines = gpd.GeoDataFrame(text.loc[used, [*tags.TAGS, "noded"]], geometry=parts[used], crs=features.crs)
 
     counts = {name: (rows & used).sum() for name, rows in groups.items()}
-    counts |= {f"{name}s": (points["kind"] == name).sum() for name in KINDS}
-    found = ", ".join(f"{count:,} {name}" for name, count in counts.items() if count)
+    counts |= {name: (points["kind"] == name).sum() for name in KINDS}
+    found = ", ".join(counted(count, name) for name, count in counts.items() if count)
     other = (~used & ~is_point).sum()
-    rest = f" {other:,} other features are no part of it." if other else ""
+    rest = f" It leaves out {counted(other, 'other feature')}." if other else ""
     notes.insert(0, Note("read", f"The network has {found}.{rest}"))
     return Streets(lines.reset_index(drop=True), points, notes, [OSM_CREDIT] if from_osm.any() else [])
 

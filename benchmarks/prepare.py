@@ -82,7 +82,8 @@ def peak_memory() -> str:
         return "unknown"
     import resource
 
-    return f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == 'darwin' else 1e6):.2f}"
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return f"{peak / (1e9 if sys.platform == 'darwin' else 1e6):.2f}"
 
 
 def main() -> None:

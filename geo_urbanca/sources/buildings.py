@@ -189,21 +189,24 @@ def assemble(
     low = use.isin(["mall", "ind", "farm"]).to_numpy() | (footprint / found["share"].to_numpy() < OUTBUILDING)
     usual = assume.storey_height * np.where(low, 1, assume.floors)
     remarks = {
-        "have no known use, and count as homes": ~known,
-        "have no floor area, which was taken from footprint and floors or height": np.isnan(volume)
+        "Buildings of no known use count as homes": ~known,
+        "Buildings without a floor area were measured by footprint and floors or height": np.isnan(volume)
         & (height * footprint > 0),
-        f"have neither floor area nor height, and were given {assume.floors:g} floors (sheds, barns and "
-        "factories 1)": np.isnan(volume) & np.isnan(height) & (footprint > 0),
-        f"have no size at all, and were given {assume.floor_area:g} m² of floor": np.isnan(volume)
-        & np.isnan(footprint),
-        "have no year, and count as standing in every year": found["year"].isna(),
+        f"Bare footprints were given {assume.floors:g} floors (sheds, barns and factories 1)": np.isnan(
+            volume
+        )
+        & np.isnan(height)
+        & (footprint > 0),
+        "Buildings of no known size were given a house's": np.isnan(volume) & np.isnan(footprint),
+        "Undated buildings count as standing in every year": found["year"].isna(),
     }
-    for text, rows in remarks.items():
-        if count := round(found["share"][rows].sum()):
-            notes.append(Note("assumed", f"{count:,} buildings {text}."))
     height = np.where(np.isnan(height), usual, height)
     volume = np.where(np.isnan(volume), footprint * height, volume)
-    volume = np.where(np.isnan(volume), assume.floor_area * np.fmax(height / assume.floors, 0), volume)
+    volume = np.where(np.isnan(volume), assume.floor_area / assume.floors * height, volume)
+    for text, rows in remarks.items():
+        if count := round(found["share"][rows].sum()):
+            floor_area = volume[np.asarray(rows)].sum() / assume.storey_height
+            notes.append(Note("assumed", f"{text}: {count:,}, with {floor_area:,.0f} m² of floor."))
     # Flats are listed with one floor each, so their footprints may add up to more than the lot.
     derived = np.minimum(volume / height, np.where(area[cell] > 0, 0.9 * area[cell], np.inf))
     buildings = pd.DataFrame(

@@ -229,7 +229,9 @@ def _shapefile_encoding(file: Path, encoding: str | None, notes: list[Note]) -> 
         notes.append(Note("warning", f"{file.name} has no .dbf file, so it has shapes but no columns."))
         return "utf-8"
     with table.open("rb") as stream:
-        rows = int.from_bytes(stream.read(8)[4:], "little")
+        rows, start, width = struct.unpack("<4xIHH", stream.read(12).ljust(12, b"\xff"))
+    if start + rows * width > table.stat().st_size:
+        raise InputError("its .dbf file is damaged or cut short.", "Copy or download it again.")
     if index and rows != (shapes := (index.stat().st_size - 100) // 8):
         raise InputError(
             f"it has {shapes:,} shapes, but its .dbf file has {rows:,} rows.",

@@ -13,8 +13,8 @@ from geo_urbanca.sources.values import Bools, Floats, Ints, Table
 
 #: Overlaps smaller than this, in m², are the noise of digitising.
 _LEAST_OVERLAP = 1.0
-#: A cell that keeps less than this share of its ground lies in a stack.
-_LEAST_REST = 0.05
+#: A cell that has more than this share of its ground in common with one other lies in a stack.
+_STACKED = 0.95
 #: Lots are adjacent across a gap narrower than this, in metres.
 _GAP = 1.0
 _PROBE_SPACING = 8.0
@@ -55,7 +55,7 @@ def measure_lots(cells: Table, crs: CRS | None) -> Lots:
     for row, winners in zip(losers, np.split(winner, starts[1:]), strict=False):
         cut[row] = shapely.difference(shapes[row], shapely.union_all(shapes[winners]))
     main = largest_of(loser, common)
-    gone = shapely.area(cut[losers]) < _LEAST_REST * before[losers]
+    gone = (common[main] > _STACKED * before[losers]) | (shapely.area(cut[losers]) < _LEAST_OVERLAP)
     host[losers[gone]] = winner[main][gone]
     cut[losers[gone]] = EMPTY
     while (host != host[host]).any():
@@ -81,7 +81,11 @@ def _overlaps(shapes: Shapes, area: Floats) -> tuple[Ints, Ints, Floats]:
         )
         keep = (rank[large] > rank[small]) & (box.prod(axis=1) > _LEAST_OVERLAP)
         large, small = large[keep], small[keep]
+        # A road's polygon has thousands of vertices and of neighbours, so it is indexed once.
+        intricate = shapes[rows][shapely.get_num_coordinates(shapes[rows]) > 40]
+        shapely.prepare(intricate)
         keep = shapely.relate_pattern(shapes[large], shapes[small], "2********")
+        shapely.destroy_prepared(intricate)
         large, small = large[keep], small[keep]
         common = shapely.area(shapely.intersection(shapes[large], shapes[small]))
         keep = common > _LEAST_OVERLAP

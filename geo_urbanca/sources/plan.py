@@ -38,7 +38,9 @@ def complete_plan(zones: pd.Series, given: pd.DataFrame, stock: Stock, lots: Lot
 
     A zone's indices are those that most of its built lots keep to. In a sparse zone that would open
     the hills to a town's density, so its tracts get the density of the zone as a whole. Its ordinary
-    lots keep the built lots' indices only if it is settled or laid out in town lots.
+    lots keep the built lots' indices only if it is settled or laid out in town lots. Every empty lot
+    has room for one house all the same: that is how the countryside and young towns are built, and
+    how likely it is, is for the rules to say.
     """
     zone: Ints = pd.factorize(zones)[0]
     sample = sample_lots(stock, lots)
@@ -62,14 +64,15 @@ def complete_plan(zones: pd.Series, given: pd.DataFrame, stock: Stock, lots: Lot
     least = np.where(np.isnan(stated["min_lot"]), usual["least"], stated["min_lot"])
     house = np.minimum(usual["house"], town["house"])
     # An empty lot on the small side still takes a typical house, as its built neighbours did.
-    room = np.where(stock.built | (net < least), 0, np.minimum(house / net, 2 * usual["edif"]))
+    densest = 2 * np.maximum(usual["edif"], town["edif"])
+    room = np.where(stock.built | (net < least), 0, np.minimum(house / net, densest))
     edif = np.maximum(usual["edif"], room)
     cover = np.minimum(usual["cover"] * edif / usual["edif"], np.maximum(usual["cover"], 0.8))
     # One factory in the hills is no reason to scatter its volume over them as houses.
-    modest = np.minimum(stock.total, ORDINARY_LOTS * usual["house"] * np.maximum(stock.principal, 1))
+    modest = np.minimum(stock.total, ORDINARY_LOTS * house * np.maximum(stock.principal, 1))
     spread = np.maximum(zone_sum(modest) / ground, settled * usual["house"] / net)
     thin = sparse & (tract | ~settled)
-    edif = np.where(thin, np.minimum(spread, edif), edif)
+    edif = np.where(thin, np.maximum(np.minimum(spread, edif), room), edif)
     cover = np.where(thin, np.minimum(edif / _LOWEST, np.maximum(cover, edif / usual["height"])), cover)
 
     # A stated cover and height bound the volume. Otherwise what is inferred makes way for what is stated.
@@ -88,7 +91,7 @@ def complete_plan(zones: pd.Series, given: pd.DataFrame, stock: Stock, lots: Lot
 
     plan = {"max_edif": edif, "max_cover": cover, "plan_zone": zones.to_numpy(), "max_height": height}
     plan |= {"min_lot": least, "zone_lot": typical}
-    for name, allowed in _allowed_uses(zone, stock, lots, sample, tract | (sparse & ~settled)).items():
+    for name, allowed in _allowed_uses(zone, stock, lots, sample, tract, sparse & ~settled).items():
         plan[name] = np.where(np.isnan(stated[name]), allowed, stated[name] > 0)
     return pd.DataFrame(plan).assign(sparse=sparse)
 
@@ -116,11 +119,13 @@ def _usual_lots(zone: Ints, stock: Stock, sample: Bools) -> tuple[dict[str, Floa
         town[name] = float(np.quantile(values, quantile))
         by_zone = pd.Series(values).groupby(zone[sample]).quantile(quantile).reindex(range(len(built)))
         usual[name] = np.where(enough, by_zone, town[name])[zone]
-    usual["least"] = np.minimum(usual["least"], usual["lot"] / 3)
+    usual["least"] = np.minimum(np.minimum(usual["least"], town["least"]), usual["lot"] / 3)
     return usual, town
 
 
-def _allowed_uses(zone: Ints, stock: Stock, lots: Lots, sample: Bools, rural: Bools) -> dict[str, Bools]:
+def _allowed_uses(
+    zone: Ints, stock: Stock, lots: Lots, sample: Bools, tract: Bools, rural: Bools
+) -> dict[str, Bools]:
     """Allow a use throughout a zone where it is common, and only beside its own where it is not."""
     volume = stock.volume | {"res": stock.volume["res"] + stock.volume["office"]}
     has = {use: sample & (volume[use] > 0) for use in ("res", "shop", "mall", "ind")}
@@ -145,9 +150,9 @@ def _allowed_uses(zone: Ints, stock: Stock, lots: Lots, sample: Bools, rural: Bo
     return {
         "allow_res": homes,
         "allow_shop": (commerce > 0) | (homes & ~has["shop"].any()),
-        "allow_mall": (commerce > 0.3 * built) | beside("mall", 1),
-        "allow_ind": (count["ind"] > 0.3 * built) | beside("ind", 2),
-        "allow_farm": (stock.farm > 0) | (farming & rural),
+        "allow_mall": ((commerce > 0.3 * built) & ~rural) | beside("mall", 1),
+        "allow_ind": ((count["ind"] > 0.3 * built) & ~rural) | beside("ind", 2),
+        "allow_farm": (stock.farm > 0) | (farming & (rural | tract)),
     }
 
 

@@ -143,7 +143,12 @@ def _sheet(file: Path, name: str | None, notes: list[Note]) -> pd.DataFrame:
         notes.append(
             Note("assumed", f"{file.name}: read the largest sheet, {chosen!r}; `layer` picks another.")
         )
-    return sheets[chosen].astype(str)
+    return sheets[chosen].map(_cell_text).astype(str)
+
+
+def _cell_text(value: object) -> str:
+    """Return a workbook's value as text. The number 1.234 gains a zero, so that it is not read as 1,234."""
+    return f"{value}0" if isinstance(value, float) and str(value)[-4:-3] == "." else str(value)
 
 
 def _with_header(fields: pd.DataFrame, file: Path, notes: list[Note]) -> pd.DataFrame:

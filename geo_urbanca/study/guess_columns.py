@@ -183,13 +183,6 @@ def guess_sizes(draft: Draft, *, is_cells: bool = False) -> None:
     """Find the columns of building years and sizes, and their units."""
     draft.taken.update(name for name in draft.free() if fold(name) in columns.LABELS)
     draft.pick("year", lambda name: _are_years(draft, name, 2 if is_cells else 1))
-    for name in [] if is_cells or "year" in draft.keys else draft.free():
-        values = draft.values(name)
-        if _are_years(draft, name, 5) and np.all(
-            (values[values > 0] > 1500) & (values[values > 0] < 2100) | (values[values > 0] == 9999)
-        ):
-            draft.set("year", name, "found by its values alone")
-            break
     draft.pick("volume", lambda name: draft.middle(name) > 10, sure=True)
     draft.pick("footprint", lambda name: draft.middle(name) > 5 and (is_cells or draft.shape < 2))
     areas = [(name, sure) for name, sure in draft.named("floor_area") if draft.middle(name) > 5]
@@ -201,6 +194,12 @@ def guess_sizes(draft: Draft, *, is_cells: bool = False) -> None:
             draft.set("floor_area", [name], "it may be the area of the lot or the footprint")
     draft.pick("floors", lambda name: draft.middle(name) < 40)
     draft.pick("height", lambda name: 2 <= draft.middle(name) < 200)
+    for name in [] if is_cells or "year" in draft.keys else draft.free():
+        values = draft.values(name)
+        known = values[(values > 0) & (values != 9999)]
+        if len(np.unique(known)) >= 5 and known.min() > 1000 and 1850 < np.median(known) < known.max() < 2100:
+            draft.set("year", name, "found by its values alone")
+            break
     _guess_units(draft, is_cells)
 
 

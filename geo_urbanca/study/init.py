@@ -15,6 +15,7 @@ from typing import Any
 from geo_urbanca.errors import InputError, Note, suggest
 from geo_urbanca.settings import parse
 from geo_urbanca.sources.files import files_of, require_file, split_layer
+from geo_urbanca.sources.limits import study_limits
 from geo_urbanca.sources.prepared import is_prepared
 from geo_urbanca.sources.specs import METRES_PER, Zone
 from geo_urbanca.sources.values import fold
@@ -147,7 +148,11 @@ def guessed_survey(settings: StudyFile, guesser: Guesser, vacancy: float) -> Sur
             notes.append(
                 Note("warning", f"Zone {name} is taken as {said} land (doubtful: told from its name).")
             )
-    return replace(survey, settings=survey.settings.model_copy(update={"zones": zones}), notes=notes)
+    limits = study_limits(zones, settings.assume.storey_height)
+    ground = replace(survey.ground, zone_limits=survey.ground.zone_limits.combine_first(limits))
+    return replace(
+        survey, settings=survey.settings.model_copy(update={"zones": zones}), ground=ground, notes=notes
+    )
 
 
 def _several(files: Files) -> list[File]:

@@ -120,7 +120,7 @@ class Reader:
                 raise InputError(
                     "the cells have no CRS, so their streets cannot be found.", "Set `crs` in [cells]."
                 )
-            return download_streets(cells.geometry, _download_folder())
+            return download_streets(cells.geometry, _download_folder(), url=source.url)
         file, layer = locate(source.path, self.folder), source.layer or split_layer(source.path)[1]
         streets = read_streets(
             file,

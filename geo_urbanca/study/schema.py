@@ -39,6 +39,7 @@ class StreetsSource(Section):
     encoding: str | None = None
     columns: dict[str, str] = Field(default_factory=dict)
     download: bool = False
+    url: str | None = None
 
     @model_validator(mode="after")
     def _check_origin(self) -> Self:

@@ -87,7 +87,8 @@ class Survey:
         ):
             raise InputError(
                 f"no building has a year, so the town of {year} cannot be rebuilt.",
-                f"Start in {latest}, or name the column of building years as `year` in [[buildings]].",
+                f"Start in {latest}, or name the column of building years as `year` in [[buildings]]. "
+                "With two dated maps, give calibrate or validate the earlier study and --observed LATER.toml.",,
             )
 
     def _stock(self, ground: Ground, year: int | None) -> tuple[Stock, pd.Series]:

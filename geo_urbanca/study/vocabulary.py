@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from os import PathLike
 from pathlib import Path
 from typing import Self
@@ -63,6 +63,10 @@ class Vocabulary(Section):
         columns = {role: [*own.columns.get(role, []), *names] for role, names in built_in.columns.items()}
         return cls(columns=columns, uses=built_in.uses, own_uses=own.uses)
 
+    @cached_property
+    def _all_names(self) -> set[str]:
+        return {"".join(words(name)) for names in self.columns.values() for name in names}
+
     def candidates(self, role: str, names: Iterable[str]) -> list[tuple[str, bool]]:
         """Return the columns that may play `role`, likeliest first, each with whether its name is sure."""
         known = ["".join(words(each)) for each in self.columns[role]]
@@ -73,10 +77,9 @@ class Vocabulary(Section):
             bare = "".join(part for part in parts if part not in marks)
             runs = {"".join(parts[at : at + n]) for at in range(len(parts)) for n in (1, 2, 3)}
             related = not set(parts) & set(self.columns["unrelated"]) or role.startswith(("max_", "min_"))
+            cut = len(name) == _CUT and len(bare) > 7 and bare not in self._all_names
             for rank, word in enumerate(known):
-                if word in ("".join(parts), bare) or (
-                    len(name) == _CUT and len(bare) > 7 and word.startswith(bare)
-                ):
+                if word in ("".join(parts), bare) or (cut and word.startswith(bare)):
                     found.append((0, rank, name))
                 elif related and len(word) > 3 and word in runs:
                     found.append((1, rank, name))

@@ -12,6 +12,8 @@ from geo_urbanca.analysis.ensemble.driver import drive, open_checkpoint
 from geo_urbanca.analysis.ensemble.gather import Gatherer
 from geo_urbanca.analysis.ensemble.start import begin
 from geo_urbanca.analysis.parallel import Progress
+from geo_urbanca.analysis.scenarios.prepare import Prepared
+from geo_urbanca.analysis.scenarios.schema import ScenarioSource, read_scenario
 from geo_urbanca.analysis.summary import demand_table, summarise
 from geo_urbanca.city import City
 from geo_urbanca.results import Result
@@ -28,7 +30,7 @@ def run(
     seed: int | None = None,
     method: str = "stochastic",
     params: Parameters | str | PathLike[str] | None = None,
-    scenario: Any = None,
+    scenario: ScenarioSource | None = None,
     workers: int | None = None,
     scheduler: Any = None,
     progress: Progress | None = None,
@@ -69,10 +71,8 @@ def run(
     course, cells, notes, streets = start.course, start.cells, start.notes, start.setup.access.streets
     about: dict[str, Any] = {}
     if scenario is not None:
-        from geo_urbanca.analysis.scenarios.prepare import prepare
-
-        plan = prepare(scenario, start.setup, cells, course)
-        course, cells, streets = replace(course, stages=plan.stages), plan.cells, plan.streets
+        plan = Prepared(read_scenario(scenario), start.setup, cells, course)
+        course, cells, streets = plan.course, plan.cells, plan.streets
         start, notes = replace(start, inputs=start.inputs | plan.inputs), notes + plan.notes
         about = {"scenario": plan.record}
 

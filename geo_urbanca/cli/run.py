@@ -37,8 +37,8 @@ def command(
     analysis = partial(
         run,
         runs=runs,
-        method=method.value,
         params=params,
+        method=method.value,
         scenario=scenario,
         workers=workers,
         scheduler=scheduler,
@@ -52,5 +52,6 @@ def command(
         seed=seed,
         dt=dt,
         formats=formats,
-        files=[params, scenario],
+        files=[params],
+        scenarios=[scenario] if scenario else [],
     )

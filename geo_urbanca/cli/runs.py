@@ -60,17 +60,22 @@ def carry_out(
     dt: float,
     formats: Sequence[Format] | None,
     files: Sequence[Path | None],
+    scenarios: Sequence[Path] = (),
 ) -> None:
-    """Prepare the town, call ``analysis(city, to=, progress=, resume=)``, write its outcome and sum it up."""
+    """Prepare the town, call the analysis on it, write its outcome and sum it up."""
     from geo_urbanca import export
     from geo_urbanca.analysis.ensemble import checkpoint
     from geo_urbanca.analysis.ensemble.start import check_years
+    from geo_urbanca.analysis.scenarios.schema import read_scenario
     from geo_urbanca.city import City
     from geo_urbanca.study import load_study
 
     loaded, resume = load_study(study), output / checkpoint.RESUME
     check_years(loaded.year if start is None else start, to)
-    export.check_folder(output, [study, *loaded.input_files(), *filter(None, files)])
+    for scenario in scenarios:
+        # A slip in a scenario should be reported before the slow work, not after it.
+        read_scenario(scenario)
+    export.check_folder(output, [study, *loaded.input_files(), *scenarios, *filter(None, files)])
     # Repeating an interrupted command that chose its own seed must go on with that seed.
     seed = checkpoint.saved_seed(resume) if seed is None else seed
     with console.progress("Preparing the town"):

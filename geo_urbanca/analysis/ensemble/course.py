@@ -172,7 +172,7 @@ class Course:
 
                 engine = MeanField(model, self.scene)
             else:
-                # A scenario begins as its baseline does, so that both lay the cells out alike and share noise.
+                # A scenario begins as its baseline does, so both lay the cells out alike and share noise.
                 engine = Simulation(model, self.scene, seed=self.seed, run=number, dt_days=self.dt)
             if stages := self._due(self.scene.year):
                 engine.change(*apply_stages(stages, self.scene, model))

@@ -1,0 +1,50 @@
+"""``geo-urbanca compare``."""
+
+from __future__ import annotations
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from geo_urbanca.cli import runs as shared
+
+
+def command(
+    study: shared.StudyFile,
+    scenarios: Annotated[
+        list[Path], typer.Argument(metavar="SCENARIO...", help="One or more scenario files.")
+    ],
+    to: shared.To,
+    output: shared.Output,
+    start: shared.From = None,
+    runs: Annotated[int, typer.Option(metavar="N", help="Make so many runs of each.")] = 50,
+    seed: shared.Seed = None,
+    dt: shared.Step = 1.0,
+    params: shared.Params = None,
+    workers: shared.Workers = None,
+    scheduler: shared.Scheduler = None,
+    formats: shared.Formats = None,
+) -> None:
+    """Set scenarios beside the baseline, and say which differences are more than chance.
+
+    If it is interrupted, the same command goes on from where it stopped.
+    """
+    from geo_urbanca.analysis.comparison import compare
+
+    analysis = partial(
+        compare, scenarios=scenarios, runs=runs, params=params, workers=workers, scheduler=scheduler
+    )
+    shared.carry_out(
+        analysis,
+        study,
+        output,
+        start=start,
+        to=to,
+        seed=seed,
+        dt=dt,
+        formats=formats,
+        files=[params],
+        scenarios=scenarios,
+    )

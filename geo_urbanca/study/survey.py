@@ -88,7 +88,7 @@ class Survey:
             raise InputError(
                 f"no building has a year, so the town of {year} cannot be rebuilt.",
                 f"Start in {latest}, or name the column of building years as `year` in [[buildings]]. "
-                "With two dated maps, give calibrate or validate the earlier study and --observed LATER.toml.",,
+                "With two dated maps, calibrate or validate the earlier study with --observed LATER.toml.",
             )
 
     def _stock(self, ground: Ground, year: int | None) -> tuple[Stock, pd.Series]:

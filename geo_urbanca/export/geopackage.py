@@ -77,7 +77,7 @@ def _with_dates(changes: Layer, end: int) -> Layer:
     latest = np.isnan(following)
     first = growth["year"].to_numpy(float)
     dates = {
-        # QGIS 3.22 counts 1 January to the year before as well, and would draw two rows of one cell.
+        # QGIS compares dates with times as text, so 1 January would count to the year before as well.
         "date_from": pa.array(_new_year(first) + 1),
         "date_to": pa.array(_new_year(np.where(latest, np.maximum(first, end) + 1, following)) - 1),
         "latest": pa.array(latest),

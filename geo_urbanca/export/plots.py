@@ -70,13 +70,17 @@ def plot_bands(outcome: Result | Comparison, column: str = "new_vol", *, ax: Axe
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
     ax.xaxis.set_major_formatter("{x:.0f}")
     ax.margins(x=0)
+    # An axis that hugs the values would show a change of one percent as a boom or a slump.
+    bottom, top = ax.get_ylim()
+    spare = max(0, 0.1 * abs(top) - (top - bottom)) / 2
+    ax.set_ylim(*((0, 1.3 * top) if column == "vacancy" else (bottom - spare, top + spare)))
     title = (LABELS | TOTALS).get(column, column)
     return _finish(ax, title.removesuffix(" (share)"), shares=column == "vacancy")
 
 
 def plot_demand(outcome: Result | Comparison, *, ax: Axes | None = None) -> Axes:
     """Draw, for each process with a demand, the shares of it that were met, refused and left unmet."""
-    demand = outcome.demand[outcome.demand["asked"] > 0]
+    demand = building_first(outcome.demand[outcome.demand["asked"] > 0])
     ax = axes(ax, (8.0, 1.6 + 0.36 * len(demand)))
     rows, left = np.arange(len(demand)), np.zeros(len(demand))
     bars = []
@@ -127,7 +131,7 @@ def plot_reliability(validation: Validation, *, ax: Axes | None = None) -> Axes:
         ax.scatter(
             rows["forecast"], rows["observed"], areas, color=look["color"], zorder=look.get("zorder", 2)
         )
-    _lines_by_model(ax, table, "forecast", "observed", loc="best")
+    _lines_by_model(ax, table, "forecast", "observed", loc="best", marker="o", markersize=3)
     ax.set(xlabel="Forecast chance", ylabel="Really built on", xlim=(-0.03, 1.03), ylim=(-0.03, 1.03))
     ax.xaxis.set_major_formatter(lambda value, _: percent(value, 4))
     return _finish(ax, "Reliability", shares=True)
@@ -145,6 +149,11 @@ def plot_scales(validation: Validation, *, ax: Axes | None = None) -> Axes:
     ax.set_xticks(range(len(sizes)), [number(size) if size else "Cell" for size in sizes])
     ax.set(xlabel="Size of the squares compared (m)", ylabel="Quantity and allocation error", ylim=(0, None))
     return _finish(ax, "Error by scale")
+
+
+def building_first(demand: pd.DataFrame) -> pd.DataFrame:
+    """Return a demand table with construction at the top, where readers look for it."""
+    return demand.iloc[np.argsort([not str(name).startswith("build") for name in demand.index], stable=True)]
 
 
 def process_labels(demand: pd.DataFrame) -> list[str]:
@@ -182,8 +191,8 @@ def _by_model(table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame, dict[str
         yield MODELS.get(name, name), rows, _MODEL_LOOKS.get(name, {"color": PALETTE[2]})
 
 
-def _lines_by_model(ax: Axes, table: pd.DataFrame, x: str, y: str, loc: str) -> None:
-    lines = {name: ax.plot(rows[x], rows[y], **look)[0] for name, rows, look in _by_model(table)}
+def _lines_by_model(ax: Axes, table: pd.DataFrame, x: str, y: str, loc: str, **more: Any) -> None:
+    lines = {name: ax.plot(rows[x], rows[y], **look, **more)[0] for name, rows, look in _by_model(table)}
     add_legend(ax, list(lines.values()), list(lines), loc=loc)
 
 

@@ -1,6 +1,6 @@
 """Classes and colours of maps, shared by QGIS, the report and the plots.
 
-The ramps are ColorBrewer's and viridis, and the categories take the colours of Okabe and Ito. All stay
+The ramps are ColorBrewer's, and the categories take the colours of Okabe and Ito. All stay
 apart for colour-blind readers.
 """
 
@@ -26,8 +26,8 @@ PALETTE = (BLUE, ORANGE, GREEN, VERMILION, PINK, SKY, "#f0e442", "#333333")
 _WARM = ("#fee391", "#feb24c", "#fd7f3c", "#e31a1c", "#800026")
 _GREEN = ("#d9f0a3", "#addd8e", "#68be73", "#238443", "#004529")
 _PURPLE = ("#e0ecf4", "#9ebcda", "#8c96c6", "#8856a7", "#6e016b")
-_VIRIDIS = ("#fde725", "#5ec962", "#21918c", "#3b528b", "#440154")
-_LINES = ("#a1dab4", "#41b6c4", "#2c7fb8", "#253494", "#081d58")
+_COOL = ("#f3f9c6", "#a1dab4", "#41b6c4", "#2c7fb8", "#253494")
+_LINES = ("#7fcdbb", "#35a5c2", "#2374b3", "#253494", "#081d58")
 _LESS, _MORE = ("#b2abd2", "#8073ac", "#542788"), ("#fdb863", "#e08214", "#a35006")
 _RAMPS = dict.fromkeys(("p_built", "p_logit", "new_vol", "new_vol_lo", "new_vol_hi", "obs_vol"), _WARM)
 _RAMPS |= {"vol_left": _GREEN, "area_farm": _GREEN, "rent_home": _PURPLE}
@@ -186,7 +186,7 @@ def _chance(column: str, title: str, numbers: np.ndarray) -> Theme:
 
 
 def _sequential(column: str, title: str, numbers: np.ndarray) -> Theme:
-    ramp = _RAMPS.get(column, _VIRIDIS)
+    ramp = _RAMPS.get(column, _COOL)
     if not numbers.size:
         return Theme(column, title, ("None",), (OPEN_LAND,), (0, 0))
     zero = bool(numbers.min() == 0 or (ramp == _WARM and numbers.min() > 0))
@@ -229,13 +229,15 @@ def _diverging(column: str, title: str, numbers: np.ndarray) -> Theme:
 
 def _breaks(numbers: np.ndarray, quantiles: Sequence[float], *, whole: bool = False) -> list[float]:
     """Return quantiles, rounded as far as still keeps them apart and inside the values' range."""
+    # What rounding errors leave of a zero deserves no class.
+    numbers = numbers[(numbers == 0) | (abs(numbers) > -10 * _JUST_BELOW_ZERO)]
     if not numbers.size:
         return []
     low, high = numbers.min(), numbers.max()
     exact = [each for each in np.unique(np.quantile(numbers, quantiles, method="lower")) if each < high]
     for digits in range(2, 7):
         rounded = {float(round(each)) if whole else float(f"{each:.{digits}g}") for each in exact}
-        edges = sorted(each for each in rounded if low <= each < high and abs(each) != abs(_JUST_BELOW_ZERO))
+        edges = sorted(each for each in rounded if low <= each < high)
         if len(edges) >= min(len(exact), 3) and (edges or not exact):
             break
     return edges

@@ -25,7 +25,7 @@ def draw(layers, extent, picture, period=None):
     settings, handler = core.QgsMapSettings(), Handler()
     settings.setLayers(layers)
     settings.setDestinationCrs(layers[0].crs())
-    settings.setOutputSize(QSize(900, 900))
+    settings.setOutputSize(QSize(500, 500))
     settings.setExtent(extent)
     settings.setBackgroundColor(QColor("white"))
     if period:
@@ -58,7 +58,6 @@ def describe(layer):
         "valid": layer.isValid(),
         "crs": layer.crs().authid(),
         "renderer": renderer.type(),
-        "temporal": layer.temporalProperties().isActive(),
         "aliases": {field.name(): field.alias() for field in layer.fields()},
         "classes": classes,
     }
@@ -76,7 +75,7 @@ def open_files(folder):
         layer = core.QgsVectorLayer(source, name, "ogr")
         found[name] = describe(layer) | {"styles": {}}
         draw([layer], layer.extent(), pictures / f"{folder.name}-{name}.png")
-        count, keys, titles, *_ = layer.listStylesInDatabase()
+        count, keys, titles, *_ = (0, [], []) if name.endswith(".shp") else layer.listStylesInDatabase()
         for key, title in list(zip(keys, titles, strict=True))[: max(count, 0)]:
             document = QDomDocument()
             document.setContent(layer.getStyleFromDatabase(key)[0])
@@ -112,8 +111,12 @@ def open_project(folder):
 pictures, *folders = map(Path, sys.argv[1:])
 application = core.QgsApplication([], False, str(pictures / "profile"))
 application.initQgis()
+application.createDatabase()
 messages = []
 application.messageLog().messageReceived.connect(lambda text, *_: messages.append(text))
-seen = {folder.name: {"files": open_files(folder), **open_project(folder)} for folder in folders}
-print(json.dumps({"messages": messages, **seen}))
+seen = {}
+for folder in folders:
+    seen[folder.name] = {"files": open_files(folder), **open_project(folder), "messages": messages.copy()}
+    messages.clear()
+print(json.dumps(seen))
 application.exitQgis()

@@ -1,5 +1,8 @@
 """Made-up outcomes that keep the contract of geo_urbanca.results, on any cells."""
 
+import datetime
+from decimal import Decimal
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -155,3 +158,49 @@ def validation(cells=None, **options):
         ),
         coverage=pd.DataFrame({"level": ["cells", "zones", "years"], "count": [144, 3, 10], "share": 0.8}),
     )
+
+
+def awkward_cells():
+    """Six cells with all that a user's own table can hold and a GIS format cannot."""
+    box = shapely.box
+    shapes = [
+        box(0, 0, 30, 30).difference(box(10, 10, 20, 20)),
+        shapely.MultiPolygon([box(40, 0, 60, 30), box(70, 0, 90, 30)]),
+        shapely.MultiPolygon([box(0, 40, 30, 70)]),
+        None,
+        shapely.Polygon(),
+        shapely.Polygon([(40, 40), (70, 70), (70, 40), (40, 70)]),
+    ]
+    moments = pd.to_datetime(["2020-03-01 10:00:00.250", None] * 3)
+    own = {
+        "fid": ["a", "a", None, "b", "c", "d"],
+        "FID": [7, 7, 5, 4, 3, 2],
+        "OGC_FID": [9, 9, 9, 1, 1, 1],
+        "rowid": [5, 5, 5, 4, 4, 4],
+        "geom": list("uvwxyz"),
+        "Owner": list("abcdef"),
+        "OWNER": list("ghijkl"),
+        "Outcome": list("mnopqr"),
+        "assessed_value_2019": np.arange(6) * 1.5e9,
+        "assessed_value_2020": [np.inf, -np.inf, np.nan, 1e-12, 0.1, 2],
+        "superfície_m²_àéíóú": np.arange(6, dtype="float32"),
+        HOSTILE: [HOSTILE, "é" * 300, "", "line\nbreak", "NA", None],
+        2019: np.arange(6, dtype="uint8"),
+        "lists": [[1, 2], ["é"], [], None, {"a": [1]}, "plain"],
+        "mixed": [1, "1", 2.5, True, None, "null"],
+        "huge": np.array([2**64 - 1, 0, 1, 2, 3, 4], dtype="uint64"),
+        "gaps": pd.array([2**60 + 1, None, 3, 4, 5, 6], dtype="Int64"),
+        "maybe": pd.array([True, None, False] * 2, dtype="boolean"),
+        "grade": pd.Categorical(["low", "high", None] * 2, ["low", "fair", "high"], ordered=True),
+        "seen": moments,
+        "seen_here": moments.tz_localize("Europe/Madrid"),
+        "day": [datetime.date(1999, 12, 31), None] * 3,
+        "wait": pd.to_timedelta([1, 2, 3, 4, 5, None], unit="D"),
+        "price": [Decimal("1.10"), None] * 3,
+        "scan": [b"\x00\xff", None] * 3,
+        "nothing": [None] * 6,
+        "door": gpd.points_from_xy(np.arange(6) / 3, np.arange(6)),
+    }
+    cells = gpd.GeoDataFrame(own | {"outline": shapes}, geometry="outline")
+    cells.index = pd.Index(["p9", "p1", "p1", "007", "=p", "p2"], name="owner")
+    return cells

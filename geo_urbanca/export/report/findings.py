@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from geo_urbanca.export.plots import process_labels
+from geo_urbanca.export.plots import building_first, process_labels
 from geo_urbanca.export.wording import MODELS, number, percent, plain
 from geo_urbanca.results import Comparison, Result, Validation
 
@@ -27,7 +27,12 @@ _SCORES: list[tuple[str, str, Callable[[float], str]]] = [
     ("false_alarms", "False alarms: forecast, not built", lambda value: _fixed(value, 0)),
     ("brier", "Error of the chances (Brier score): 0 is perfect", lambda value: _fixed(value, 3)),
     ("fuzzy_similarity", "Likeness, allowing near misses: 1 is perfect", lambda value: _fixed(value, 3)),
-    ("volume_error", "Error in the volume built: 0 is perfect", lambda value: number(value, signed=True)),
+    (
+        "volume_error",
+        "Volume forecast, against volume built: 0% is perfect",
+        lambda value: percent(value, signed=True),
+    ),
+    ("volume_mae", "Mean error in a cell's volume (m³): 0 is perfect", number),
 ]
 
 
@@ -95,7 +100,7 @@ def yearly_totals(outcome: Result | Comparison, years: range) -> list[str]:
 
 def demand_rows(demand: pd.DataFrame) -> list[list[str]]:
     """Return what each process was asked for and what came of it, leaving out those that did nothing."""
-    demand = demand[(demand["asked"] > 0) | (demand["made"] > 0)]
+    demand = building_first(demand[(demand["asked"] > 0) | (demand["made"] > 0)])
     return [
         [
             f"{label} ({row['unit']})",
@@ -155,6 +160,11 @@ def settings_rows(settings: object, key: str = "") -> Iterator[tuple[str, str]]:
             yield from settings_rows(value, f"{key}.{name}" if key else str(name))
     else:
         yield key, _shown(settings)
+
+
+def changes_of(scenario: Mapping[str, Any]) -> list[str]:
+    """Return a line for each change that a scenario makes, as its file gives it."""
+    return [_shown(change) for change in scenario.get("changes", ())]
 
 
 def input_rows(inputs: Mapping[str, str]) -> list[tuple[str, str]]:

@@ -19,7 +19,7 @@ from geo_urbanca.results import Comparison, Outcome, Result, Validation
 
 _CAPTIONS = {
     "p_built": "The share of the runs in which a new building goes up on each cell.",
-    "new_vol": "The volume of the new buildings on each cell. A family house is about 400 to 700 m³.",
+    "new_vol": "What is built on each cell, as a mean if there are several runs. A house is about 500 m³.",
     "main_use": "What each cell is mostly used for at the end.",
     "vol_left": "What the plan would still allow to be built at the end.",
     "q_home": "How the model's rules score each place for living.",
@@ -100,13 +100,19 @@ def _method(outcome: Outcome) -> dict[str, Any]:
         kind: [note.text for note in outcome.notes if note.kind == kind]
         for kind in ("warning", *_NOTE_HEADINGS)
     }
+    settings = {key: record[key] for key in ("method", "runs", "seed", "dt_days") if key in record}
+    settings |= record.get("parameters") or {}
+    settings |= {key: record[key] for key in ("network", "validation") if key in record}
+    scenarios = {
+        each["name"]: each | {"changes": findings.changes_of(each)}
+        for each in ([record["scenario"]] if "scenario" in record else record.get("scenarios", ()))
+    }
     return {
         "warnings": notes["warning"],
         "notes": [(heading, notes[kind]) for kind, heading in _NOTE_HEADINGS.items() if notes[kind]],
-        "run": [
-            (key, record[key]) for key in ("method", "runs", "seed", "dt_days") if record.get(key) is not None
-        ],
-        "settings": list(findings.settings_rows(record.get("parameters") or {})),
+        "settings": list(findings.settings_rows(settings)),
+        "scenario": scenarios.get(record["scenario"]["name"]) if "scenario" in record else None,
+        "described": scenarios,
         "inputs": findings.input_rows(record.get("inputs") or {}),
         "credits": outcome.credits,
         "version": __version__,

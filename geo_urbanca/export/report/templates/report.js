@@ -44,7 +44,8 @@ class Sheet {
       this.y -= (event.offsetY - this.canvas.clientHeight / 2) / this.pixels / 2;
       this.zoomBy(2);
     };
-    new ResizeObserver(() => this.draw()).observe(this.canvas);
+    // Each map in a task of its own, so that the page shows before the last one is drawn.
+    new ResizeObserver(() => setTimeout(() => this.draw())).observe(this.canvas);
   }
 
   home() {

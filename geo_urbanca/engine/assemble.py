@@ -101,7 +101,7 @@ def assemble(model: Model, scene: Scene, order: t.Integers, steps_per_year: int)
         return table
 
     tables = t.Tables(
-        code=np.array(code, dtype=np.uint32).reshape(-1, 5),
+        code=np.array(code, dtype=np.uint32).reshape(-1, 6),
         spans=spans,
         demand_span=np.array(demand_span, dtype=np.int64),
         outputs=np.array(

@@ -15,6 +15,11 @@ from geo_urbanca.model import DYNAMIC, Floats, Scene, evaluate
 from geo_urbanca.model.evaluate import OPERATIONS
 from geo_urbanca.model.graph import DRAW, YEAR, Expr, walk
 
+# An instruction goes in the first batch of its kind that follows its operands. Batches take their turns
+# in a fixed cycle, in which the all-purpose "fma" comes between any two others.
+_CYCLE = [op for other in OPS if other != "fma" for op in (other, "fma")]
+_WAITS = {op: [(_CYCLE * 2).index(op, at) - at for at in range(len(_CYCLE))] for op in OPS}
+
 
 class Field(NamedTuple):
     """A quantity of each cell whose running sum is kept: over a ring set, or over the town if that is None."""
@@ -90,16 +95,28 @@ class Linker:
     def code(self, registers: Iterable[int], rings: Mapping[int, tuple[int, int]]) -> list[list[int]]:
         """Return the instructions for just these registers; `rings` gives each ring sum's offset and set."""
         code = []
-        for register in sorted(set(registers) & self._instructions.keys()):
-            op, operands, detail = self._instructions[register]
-            if op == "load":
-                operands = (self._column(register, detail),)
-            elif op == "ring":
-                operands = rings[register]
-            elif op == "table":
-                operands = (*operands, *detail)
-            code.append([OPS.index(op), register, *operands, 0, 0][:5])
+        for batch in self._batches(frozenset(registers)):
+            for register in batch:
+                op, operands, detail = self._instructions[register]
+                if op == "load":
+                    operands = (self._column(register, detail),)
+                elif op == "ring":
+                    operands = rings[register]
+                elif op == "table":
+                    operands = (*operands, *detail)
+                code.append([OPS.index(op), register, *(*operands, 0, 0)[:3], len(batch)])
         return code
+
+    def _batches(self, registers: frozenset[int]) -> list[list[int]]:
+        """Order instructions so that operands come first, in few batches of one operation each."""
+        turn: dict[int, int] = {}
+        batches: dict[int, list[int]] = {}
+        for register in sorted(registers & self._instructions.keys()):
+            op, operands, _ = self._instructions[register]
+            earliest = max([turn.get(operand, 0) for operand in operands], default=0)
+            turn[register] = earliest + _WAITS[op][earliest % len(_CYCLE)]
+            batches.setdefault(turn[register], []).append(register)
+        return [batches[key] for key in sorted(batches)]
 
     def _column(self, register: int, column: int | Floats) -> int:
         if isinstance(column, int):
@@ -154,35 +171,59 @@ class Linker:
 
     def _emit(self, op: str, *args: int) -> int:
         known = [self.registers[arg] if arg in self._is_constant else None for arg in args]
-        if op in OPERATIONS and None not in known:
+        if None not in known and op in OPERATIONS:
             with np.errstate(all="ignore"):
                 return self._constant(float(OPERATIONS[op](*known)))
-        simpler = self._simplify(op, args, known)
-        if simpler is not None:
-            return simpler
-        if (op, args) not in self._numbered:
-            self._numbered[op, args] = self._new((op, args, None))
-        return self._numbered[op, args]
-
-    def _simplify(self, op: str, args: tuple[int, ...], known: list[float | None]) -> int | None:
-        """Return a cheaper equal of an operation that has a constant operand, if there is one."""
+        zero, one = self._constant(0), self._constant(1)
         match op, *known:
-            case ("add" | "sub", _, 0) | ("mul" | "div" | "pow", _, 1):
-                return args[0]
-            case ("add", 0, _) | ("mul", 1, _):
-                return args[1]
-            case ("mul" | "div", 0, _) | ("mul" | "div", _, 0):
-                return self._constant(0)
-            case (
-                ("fma", 0 | 1, _, _) | ("fma", _, 0 | 1, _) | ("fma", _, _, 0) | ("fma", float(), float(), _)
-            ):
-                return self._emit("add", self._emit("mul", args[0], args[1]), args[2])
+            case "add", _, _:
+                return self._affine(args[0], one, args[1])
+            case "sub", _, _:
+                return self._affine(args[1], self._constant(-1), args[0])
+            case "mul", _, _:
+                return self._affine(args[0], args[1], zero)
+            case "fma", _, _, _:
+                return self._affine(*args)
+            case "div", _, float():
+                return self._affine(args[0], self._emit("div", one, args[1]), zero)
+            case "div", 0, _:
+                return zero
+            case "ramp", _:
+                args = self._as_affine(args[0])
             case "select", float(test), _, _:
                 return args[1] if test > 0 else args[2]
             case "pow", _, 0:
-                return self._constant(1)
+                return one
             case "pow", _, 0.5:
                 return self._emit("sqrt", args[0])
-            case "pow", _, (1.5 | 2 | 2.5 | 3 | 4) as power if power:
+            case "pow", _, (1 | 1.5 | 2 | 2.5 | 3 | 4) as power if power:
                 return self._emit("mul", self._emit("pow", args[0], self._constant(power - 1)), args[0])
-        return None
+        return self._instruction(op, args)
+
+    def _as_affine(self, register: int) -> tuple[int, ...]:
+        op, operands, _ = self._instructions.get(register, ("", (), None))
+        return operands if op == "fma" else (register, self._constant(1), self._constant(0))
+
+    def _affine(self, a: int, b: int, c: int) -> int:
+        """Return a register for a × b + c, with no instruction or with one that skips a step, if possible."""
+        zero, one, fixed = self._constant(0), self._constant(1), self._is_constant
+        if a in fixed:
+            a, b = b, a
+        if zero in (a, b):
+            return c
+        if a in fixed:
+            product = self._emit("mul", a, b)
+            return self._emit("add", c, product)
+        if b == one and c == zero:
+            return a
+        x, y, z = self._as_affine(a)
+        if x != a and {b, c, y, z} <= fixed:
+            return self._affine(x, self._emit("mul", y, b), self._emit("fma", z, b, c))
+        if x != a and b == one and z == zero:
+            return self._affine(x, y, c)
+        return self._instruction("fma", (a, b, c))
+
+    def _instruction(self, op: str, args: tuple[int, ...]) -> int:
+        if (op, args) not in self._numbered:
+            self._numbered[op, args] = self._new((op, args, None))
+        return self._numbered[op, args]

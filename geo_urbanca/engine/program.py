@@ -18,13 +18,24 @@ kernel = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
 #: A part that only kernels call. It has no entry from Python, which would take long to compile.
 part = register_jitable(error_model="numpy", _nrt=False, no_cfunc_wrapper=True)
 
+#: Sums, differences and products are all "fma", a × b + c, and "ramp" takes such a form as its operand.
 OPS = (
-    *("load", "ring", "fma", "add", "sub", "mul", "div", "min", "max", "ramp"),
-    *("at_least", "select", "log", "exp", "pow", "sqrt", "table"),
+    "load",
+    "ring",
+    "fma",
+    "ramp",
+    "div",
+    "min",
+    "max",
+    "at_least",
+    "select",
+    "log",
+    "exp",
+    "pow",
+    "sqrt",
+    "table",
 )
-LOAD, RING, FMA, ADD, SUB, MUL, DIV, MIN, MAX, RAMP, AT_LEAST, SELECT, LOG, EXP, POW, SQRT, TABLE = range(
-    len(OPS)
-)
+LOAD, RING, FMA, RAMP, DIV, MIN, MAX, AT_LEAST, SELECT, LOG, EXP, POW, SQRT, TABLE = range(len(OPS))
 
 Indices = NDArray[np.uint32]
 
@@ -33,46 +44,57 @@ Indices = NDArray[np.uint32]
 def run(
     code: Indices, first: int, stop: int, reg: Floats, cells: Floats, groups: Indices, sums: Floats, cell: int
 ) -> None:
-    """Run instructions (op, out, a, b, c) for one cell. Each mirrors an operation in ``model.evaluate``."""
-    row = np.uint64(cell)
-    for i in range(np.uint64(first), np.uint64(stop)):
-        op, a, b = code[i, 0], code[i, 2], code[i, 3]
+    """Run instructions (op, out, a, b, c, repeats) for one cell. Each mirrors one in ``model.evaluate``.
+
+    Choosing the operation costs more than doing it, so the linker puts instructions of a kind in a row,
+    and the common kinds run through their `repeats` in a loop of their own.
+    """
+    row, at = np.uint64(cell), np.uint64(first)
+    while at < np.uint64(stop):
+        op, batch = code[at, 0], range(at, at + code[at, 5])
+        at += code[at, 5]
         if op == LOAD:
-            x = cells[row, a]
+            for i in batch:
+                reg[code[i, 1]] = cells[row, code[i, 2]]
         elif op == RING:
-            x = sums[a + groups[row, b]]
+            for i in batch:
+                reg[code[i, 1]] = sums[code[i, 2] + groups[row, code[i, 3]]]
         elif op == FMA:
-            x = reg[a] * reg[b] + reg[code[i, 4]]
-        elif op == ADD:
-            x = reg[a] + reg[b]
-        elif op == SUB:
-            x = reg[a] - reg[b]
-        elif op == MUL:
-            x = reg[a] * reg[b]
-        elif op == DIV:
-            x = 0.0 if abs(reg[b]) < EMPTY else reg[a] / reg[b]
-        elif op == MIN:
-            x = reg[a] if reg[a] < reg[b] else reg[b]
-        elif op == MAX:
-            x = reg[a] if reg[a] > reg[b] else reg[b]
+            for i in batch:
+                reg[code[i, 1]] = reg[code[i, 2]] * reg[code[i, 3]] + reg[code[i, 4]]
         elif op == RAMP:
-            x = min(max(reg[a], 0.0), 1.0)
-            x = x * x * (3 - 2 * x)
-        elif op == AT_LEAST:
-            x = 1.0 if reg[a] >= reg[b] else 0.0
-        elif op == SELECT:
-            x = reg[b] if reg[a] > 0 else reg[code[i, 4]]
-        elif op == LOG:
-            x = math.log(max(reg[a], TINY))
-        elif op == EXP:
-            x = math.exp(reg[a])
-        elif op == POW:
-            x = (reg[a] if reg[b] == np.floor(reg[b]) else max(reg[a], 0.0)) ** reg[b]
-        elif op == SQRT:
-            x = math.sqrt(max(reg[a], 0.0))
+            for i in batch:
+                x = min(max(reg[code[i, 2]] * reg[code[i, 3]] + reg[code[i, 4]], 0.0), 1.0)
+                reg[code[i, 1]] = x * x * (3 - 2 * x)
+        elif op == DIV:
+            for i in batch:
+                divisor = reg[code[i, 3]]
+                reg[code[i, 1]] = 0.0 if abs(divisor) < EMPTY else reg[code[i, 2]] / divisor
         else:
-            x = _interpolate(reg, reg[a], np.int64(b), np.int64(code[i, 4]))
-        reg[code[i, 1]] = x
+            for i in batch:
+                reg[code[i, 1]] = _seldom(op, reg, code[i, 2], code[i, 3], code[i, 4])
+
+
+@part
+def _seldom(op: int, reg: Floats, a: int, b: int, c: int) -> float:
+    x = reg[a]
+    if op == MIN:
+        return x if x < reg[b] else reg[b]
+    if op == MAX:
+        return x if x > reg[b] else reg[b]
+    if op == AT_LEAST:
+        return 1.0 if x >= reg[b] else 0.0
+    if op == SELECT:
+        return reg[b] if x > 0 else reg[c]
+    if op == LOG:
+        return math.log(max(x, TINY))
+    if op == EXP:
+        return math.exp(x)
+    if op == POW:
+        return (x if reg[b] == np.floor(reg[b]) else max(x, 0.0)) ** reg[b]
+    if op == SQRT:
+        return math.sqrt(max(x, 0.0))
+    return _interpolate(reg, x, np.int64(b), np.int64(c))
 
 
 @part

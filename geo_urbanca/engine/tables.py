@@ -32,7 +32,7 @@ STEP, TOUCHED, QUEUE_HEAD, QUEUE_TAIL, SINCE_REFRESH, CULPRIT = range(6)
 class Tables(NamedTuple):
     """What does not change during a run. Processes that share a demand stand next to each other."""
 
-    code: Indices  # instruction, 5
+    code: Indices  # instruction, 6
     spans: Integers  # cause, program, (first, stop)
     demand_span: Integers
     outputs: Integers  # process, OUT_*

@@ -190,7 +190,7 @@ def _search_together(
                         stale[head[arc]] = busy = True
         inward = not inward
     for i in range(size):
-        here, summed = depth[order[i]], 0
+        here, summed = depth[order[i]], np.int64(0)
         for j in range(lanes):
             summed += np.int64(here[j]) if here[j] < len(stale) else 0
         total[order[i]] += summed

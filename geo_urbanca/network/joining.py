@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -55,7 +55,8 @@ class Ways(NamedTuple):
 
     def take(self, rows: Ints) -> Ways:
         """Return some of the rows."""
-        return self._make(column[rows] for column in self)
+        columns: list[Any] = [column[rows] for column in self]
+        return Ways(*columns)
 
     @property
     def drive(self) -> Mask:

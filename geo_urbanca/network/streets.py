@@ -97,7 +97,7 @@ class Streets:
         hit = np.zeros(len(self.lines), dtype=bool)
         labels = [";" + tags.tag(self.lines, key) + ";" for key in ("name", "ref")]
         for name in [which] if isinstance(which, str) else which:
-            wanted = str(name).strip().casefold()
+            wanted = tags.plain(name)
             named = closable & np.any([label.str.contains(f";{wanted};", regex=False) for label in labels], 0)
             if not wanted or not named.any():
                 names = self.lines.loc[closable, "name"].dropna().unique() if "name" in self.lines else []

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -83,7 +84,7 @@ def tag(lines: pd.DataFrame, name: str) -> pd.Series:
     """Return a tag in lower case without stray spaces, and "" where it is absent."""
     if name not in lines:
         return pd.Series("", index=lines.index, dtype=object)
-    clean = each_value(lines[name], lambda value: (as_text(value) or "").casefold(), "")
+    clean = each_value(lines[name], plain, "")
     return pd.Series(clean, index=lines.index, dtype=object)
 
 
@@ -94,6 +95,11 @@ def as_text(value: Any) -> str | None:
     if isinstance(value, float | np.floating):
         return f"{value:.15g}" if np.isfinite(value) else None
     return None if value is None else str(value).strip() or None
+
+
+def plain(value: Any) -> str:
+    """Return a value as text that letter case, stray spaces and Unicode's spellings do not change."""
+    return " ".join(unicodedata.normalize("NFKC", as_text(value) or "").casefold().split())
 
 
 def flag(lines: pd.DataFrame, name: str) -> NDArray[np.bool_]:

@@ -53,7 +53,7 @@ def test_a_new_street_must_meet_the_network_even_through_another(horseshoe):
 
 
 def test_closing_by_name_or_number(horseshoe):
-    for names in ([" link "], "b 12"):
+    for names in ([" link "], "b\xa012"):
         assert minutes(horseshoe.without_lines(names), A, B) == np.inf
     with pytest.raises(InputError, match="Did you mean 'North Road'"):
         horseshoe.without_lines(["Link", "Nort Road"])

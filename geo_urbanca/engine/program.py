@@ -5,18 +5,11 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from numba import njit
-from numba.extending import register_jitable
 from numpy.typing import NDArray
 
+from geo_urbanca.engine.jit import part
 from geo_urbanca.model import Floats
 from geo_urbanca.model.graph import EMPTY, TINY
-
-#: Kernels allocate nothing, so they need no reference counts, which would cost more than their arithmetic.
-kernel = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
-
-#: A part that only kernels call. It has no entry from Python, which would take long to compile.
-part = register_jitable(error_model="numpy", _nrt=False, no_cfunc_wrapper=True)
 
 #: Sums, differences and products are all "fma", a × b + c, and "ramp" takes such a form as its operand.
 OPS = (

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from geo_urbanca.engine import tables as k
-from geo_urbanca.engine.program import part
+from geo_urbanca.engine.jit import part
 from geo_urbanca.engine.sampler import draw_cell
 from geo_urbanca.engine.streams import beta, seek, uniform
 from geo_urbanca.engine.sums import execute

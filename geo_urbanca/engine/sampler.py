@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from geo_urbanca.engine.program import part
+from geo_urbanca.engine.jit import part
 from geo_urbanca.engine.streams import Stream, uniform
 from geo_urbanca.model import Floats
 

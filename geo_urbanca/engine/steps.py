@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 
 from geo_urbanca.engine import tables as k
-from geo_urbanca.engine.program import kernel, part, run
+from geo_urbanca.engine.jit import kernel, part
+from geo_urbanca.engine.program import run
 from geo_urbanca.engine.requests import SUBSTREAMS, WAIT, propose, total_bound, touch
 from geo_urbanca.engine.streams import seek, uniform
 from geo_urbanca.engine.sums import apply_change

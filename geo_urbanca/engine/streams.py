@@ -11,7 +11,7 @@ import zlib
 import numpy as np
 from numpy.typing import NDArray
 
-from geo_urbanca.engine.program import part
+from geo_urbanca.engine.jit import part
 
 Stream = NDArray[np.uint64]
 _STEP = np.uint64(0x9E3779B97F4A7C15)

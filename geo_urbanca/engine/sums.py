@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from geo_urbanca.engine.program import kernel, part, run
+from geo_urbanca.engine.jit import kernel, part
+from geo_urbanca.engine.program import run
 from geo_urbanca.engine.sampler import rebuild, set_weight
 from geo_urbanca.engine.tables import BOUNDS, FIELDS, OUT_BOUND, Memory, Scratch, Tables
 from geo_urbanca.model import Floats

@@ -91,9 +91,10 @@ def compare(
     totals = {BASELINE: gatherer.totals.table()} | {each.name: each.totals.table() for each in contrasts}
     differences = {each.name: each.cells(cells.index) for each in contrasts}
     town = {each.name: each.town() for each in contrasts}
-    demand = demand_table(baseline.model, gatherer.ledger(), runs)
+    end = gatherer.scene()
+    demand = demand_table(baseline.model, end, gatherer.ledger(), runs)
     lines = [line for name in town for line in findings(name, town[name], differences[name])]
-    lines += [f"Baseline: {line}" for line in summarise(baseline, gatherer.scene(), totals[BASELINE], demand)]
+    lines += [f"Baseline: {line}" for line in summarise(baseline, end, totals[BASELINE], demand)]
     return Comparison(
         cells=cells.assign(**gatherer.columns()),
         record=start.record("compare", gatherer.ledger()) | {"scenarios": [each.record for each in prepared]},

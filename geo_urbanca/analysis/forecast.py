@@ -86,12 +86,12 @@ def run(
             on_run(made[0])
 
     drive([course], start.runs, take, checkpoint, workers=workers, scheduler=scheduler, progress=progress)
-    totals, ledger = gatherer.totals.table(), gatherer.ledger()
-    demand = demand_table(course.final()[1], ledger, start.runs)
+    totals, ledger, end = gatherer.totals.table(), gatherer.ledger(), gatherer.scene()
+    demand = demand_table(course.final()[1], end, ledger, start.runs)
     return Result(
         cells=cells.assign(**gatherer.columns()),
         record=start.record("run", ledger) | about,
-        summary=summarise(course, gatherer.scene(), totals, demand),
+        summary=summarise(course, end, totals, demand),
         notes=notes + checkpoint.notes,
         credits=list(start.setup.town.credits),
         streets=streets,

@@ -26,14 +26,16 @@ def rounded(value: float, *, sign: bool = False) -> str:
     return f"{value:{'+' if sign and value else ''},.{decimals}f}"
 
 
-def demand_table(model: Model, ledger: pd.DataFrame, runs: int) -> pd.DataFrame:
+def demand_table(model: Model, end: Scene, ledger: pd.DataFrame, runs: int) -> pd.DataFrame:
     """Return, for each process, the mean amounts asked, made, refused and unmet, and the cause."""
     mean = ledger / runs
     specs = [model.spec.processes[name] for name in ledger.index]
     causes = []
-    for spec, (_, row) in zip(specs, mean.iterrows(), strict=True):
+    for spec, (name, row) in zip(specs, mean.iterrows(), strict=True):
         no_room = _NO_ROOM
-        if all(column.startswith("used_") for column in spec.jump):
+        if row["no_room"] > 0 and _shunned(model, end, str(name)):
+            no_room = _UNATTRACTIVE
+        elif all(column.startswith("used_") for column in spec.jump):
             leaving = all(text.lstrip().startswith("-") for text in spec.jump.values())
             no_room = "nobody is left to move out" if leaving else "too little space stands empty"
         worst = no_room if row["no_room"] >= row["unattractive"] else _UNATTRACTIVE
@@ -50,6 +52,16 @@ def demand_table(model: Model, ledger: pd.DataFrame, runs: int) -> pd.DataFrame:
         "cause": causes,
     }
     return pd.DataFrame(columns, index=ledger.index)
+
+
+def _shunned(model: Model, scene: Scene, name: str) -> bool:
+    """Say whether a process has room but no appeal. The engine takes a rule that is always 0 for no room."""
+    if name not in model.processes:
+        return False
+    law = model.processes[name]
+    allowed, room, truth = evaluate([law.allowed, law.room, law.truth], scene, model.parameters)
+    fits = (allowed > 0) & (room >= 0)
+    return bool(np.any(fits) and not np.any(fits & (truth > 0)))
 
 
 def summarise(course: Course, end: Scene, totals: pd.DataFrame, demand: pd.DataFrame) -> list[str]:
@@ -149,8 +161,8 @@ def _obstacle(model: Model, end: Scene, demand: pd.DataFrame, name: str) -> str:
 def _slack(course: Course, model: Model, totals: pd.DataFrame, builders: pd.DataFrame, waiting: bool) -> str:
     """Return why little is built though there is room."""
     spec = model.spec
-    if builders.empty:
-        return "Every process that builds is off. Set enabled = true in processes.build_home."
+    if not spec.processes["build_home"].enabled:
+        return "The building of homes is switched off. Set enabled = true in processes.build_home."
     if waiting:
         return (
             f"Buildings take {spec.extensions.delay:g} years to finish. Run for longer, "

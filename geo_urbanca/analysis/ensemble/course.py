@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geo_urbanca.analysis.parallel import pulse
-from geo_urbanca.analysis.scenarios.timeline import Stage, apply_stages
+from geo_urbanca.analysis.scenarios.timeline import Stage, changed_models, changed_scene
 from geo_urbanca.city import describe
 from geo_urbanca.columns import STATE
 from geo_urbanca.engine import LEDGER, Simulation
@@ -101,36 +101,35 @@ class Course:
     @property
     def processes(self) -> list[str]:
         """The names of the processes that are on at some time."""
-
-        def find() -> list[str]:
-            scene, model, names = self.scene, self.model, list(self.model.processes)
-            for stage in self.stages:
-                scene, model = apply_stages([stage], scene, model)
-                names += model.processes
-            return list(dict.fromkeys(names))
-
-        return self._once("processes", find)
+        models = [self.model, *self._later_models(self.model).values()]
+        return list(dict.fromkeys(name for model in models for name in model.processes))
 
     def final(self) -> tuple[Scene, Model]:
         """Return the starting town with every change made to it, and the model at the end."""
-        return self._once("final", lambda: apply_stages(self.stages, self.scene, self.model))
+        scene = self._once("final", lambda: changed_scene(self.stages, self.scene))
+        return scene, [self.model, *self._later_models(self.model).values()][-1]
 
     def simulate(self, number: int, report: Callable[[float], None] = pulse) -> Run:
         """Make the numbered run, telling `report` the share done as it goes."""
         years, per_person = self.years, volume_per_person(self.model, self.scene)
-        engine = self._engine(number)
+        model = self.model
+        if self.params is not None:
+            rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(number,)))
+            model = self.params.draw(model, rng)
+        later = self._later_models(model)
+        engine = self._engine(number, model, later.get(years[0]))
         gauge = self._gauge(engine, years[0])
-        first_model = self.model if self.params is None else self._model(number)
-        totals = [gauge.read(engine.column, years[0], per_person)]
-        if len(years) > 1 and self._due(years[0]):
-            before = _Gauge(first_model, self.scene)
-            totals = [before.read(self.scene.columns.__getitem__, years[0], per_person)]
+        if len(years) > 1 and years[0] in later:
+            # The first row is the town as it was found; what is changed at once shows in the next.
+            totals = [_Gauge(model, self.scene).read(self.scene.columns.__getitem__, years[0], per_person)]
+        else:
+            totals = [gauge.read(engine.column, years[0], per_person)]
         diary = _Diary(self.scene.size, mean_field=self.method == "ode")
         for done, (last, year) in enumerate(pairwise(years)):
             for part in self._advance(engine, year - last):
                 report((done + part) / (len(years) - 1))
-            if stages := self._due(year):
-                engine.change(*apply_stages(stages, engine.scene, engine.model))
+            if year in later:
+                engine.change(changed_scene(self._due(year), engine.scene), later[year])
                 gauge = self._gauge(engine, year)
             totals.append(gauge.read(engine.column, year, per_person))
             diary.enter(engine.column, int(year))
@@ -157,16 +156,15 @@ class Course:
     def _due(self, year: float) -> list[Stage]:
         return [stage for stage in self.stages if stage.year == year]
 
-    def _model(self, number: int) -> Model:
-        if self.params is None:
-            return self.model
-        rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(number,)))
-        return self.params.draw(self.model, rng)
+    def _later_models(self, model: Model) -> dict[float, Model]:
+        def find() -> dict[float, Model]:
+            return changed_models(self.stages, model, (self.scene.start or self.scene).year)
 
-    def _engine(self, number: int) -> Any:
+        return self._once("models", find) if model is self.model else find()
+
+    def _engine(self, number: int, model: Model, changed: Model | None) -> Any:
         def start() -> Any:
             engine: Any
-            model = self._model(number)
             if self.method == "ode":
                 from geo_urbanca.engine.ode import MeanField
 
@@ -174,8 +172,8 @@ class Course:
             else:
                 # A scenario begins as its baseline does, so both lay the cells out alike and share noise.
                 engine = Simulation(model, self.scene, seed=self.seed, run=number, dt_days=self.dt)
-            if stages := self._due(self.scene.year):
-                engine.change(*apply_stages(stages, self.scene, model))
+            if changed is not None:
+                engine.change(changed_scene(self._due(self.scene.year), self.scene), changed)
             return engine
 
         if self.method == "ode" or self.params is not None:

@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 from importlib import metadata
 from numbers import Integral, Real
 from os import PathLike
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -16,13 +15,11 @@ import pandas as pd
 
 from geo_urbanca._version import __version__
 from geo_urbanca.analysis.ensemble.course import Course
+from geo_urbanca.analysis.parameters import Parameters, parameters_for
 from geo_urbanca.cache import file_hash
 from geo_urbanca.city import City, Setup, choose_seed, unpack
 from geo_urbanca.errors import InputError, Note, suggest
 from geo_urbanca.results import RESULT_FORMAT
-
-if TYPE_CHECKING:
-    from geo_urbanca.analysis.parameters import Parameters
 
 METHODS = ("stochastic", "ode")
 
@@ -99,17 +96,19 @@ def begin(
     if method == "ode" and runs > 1:
         runs = 1
         notes.append(Note("assumed", "The differential equations have no noise, so they were solved once."))
-    if isinstance(params, str | PathLike):
-        from geo_urbanca.analysis.parameters import read_parameters
-
-        path = Path(params)
-        params = read_parameters(path)
-        inputs[str(path.resolve())] = file_hash(path)
+    fitted = None
     if params is not None:
-        model = params.apply(model)
-        how = "Each run draws its own from their uncertainty." if runs > 1 else "The best fit is used."
-        notes.append(Note("read", f"The parameters are calibrated. {how}"))
+        fitted, remarks = parameters_for(params, setup)
+        model = fitted.apply(model)
+        if fitted.file and fitted.file.is_file():
+            inputs[str(fitted.file.resolve())] = file_hash(fitted.file)
+        how = (
+            "Each run draws its own parameters from their uncertainty."
+            if runs > 1
+            else "The best fit is used."
+        )
+        notes += [*remarks, Note("assumed", how)]
     scene = replace(scene, columns={**scene.columns, "new_vol": np.zeros(scene.size)})
     seed = city.seed if seed is None else choose_seed(seed)
-    course = Course(model, scene, int(to), seed, city.dt, method, params=params if runs > 1 else None)
+    course = Course(model, scene, int(to), seed, city.dt, method, params=fitted if runs > 1 else None)
     return Start(setup, cells, course, int(runs), inputs, notes)

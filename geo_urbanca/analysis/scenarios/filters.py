@@ -78,13 +78,12 @@ def _compare(cells: pd.DataFrame, left: ast.expr, op: ast.cmpop, right: ast.expr
     if type(op) not in _OPERATORS:
         raise InputError(f"{ast.unparse(ast.Compare(left, [op], [right]))} is not a test.", _GRAMMAR)
     a, b = _value(cells, left), _value(cells, right)
-    if isinstance(a, str) and not isinstance(b, pd.Series) or isinstance(b, str) and np.ndim(a) == 0:  # noqa: RUF021
+    if (quoted := [side for side in (a, b) if isinstance(side, str)]) and np.ndim(a) == np.ndim(b) == 0:
         # In QGIS, double quotes stand for a column; here they would make a test that is the same for all.
-        name = a if isinstance(a, str) else b
-        raise InputError(f"{name!r} is text here, because it stands in quotes.", _GRAMMAR)
+        raise InputError(f"{quoted[0]!r} is text here, because it stands in quotes.", _GRAMMAR)
     if isinstance(op, ast.Eq | ast.NotEq) and all(_is_text(side) for side in (a, b)):
         a, b = (as_code(side).to_numpy(str) if isinstance(side, pd.Series) else fold(side) for side in (a, b))
-        return _OPERATORS[type(op)](a, b)
+        return np.asarray(a == b if isinstance(op, ast.Eq) else (a != b) & (a != ""))
     a, b = _numbers(a), _numbers(b)
     return _OPERATORS[type(op)](a, b) & ~np.isnan(a) & ~np.isnan(b)
 

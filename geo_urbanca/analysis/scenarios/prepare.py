@@ -14,7 +14,7 @@ from geo_urbanca.analysis.scenarios import rezoning, schema
 from geo_urbanca.analysis.scenarios.places import Places, under
 from geo_urbanca.analysis.scenarios.projects import place
 from geo_urbanca.analysis.scenarios.review import review
-from geo_urbanca.analysis.scenarios.timeline import Stage, apply_stages
+from geo_urbanca.analysis.scenarios.timeline import Stage, changed_scene
 from geo_urbanca.analysis.scenarios.transport import NetworkChange, edit_streets
 from geo_urbanca.cache import file_hash
 from geo_urbanca.city import Setup, read_columns, ring_specs
@@ -79,7 +79,8 @@ class Prepared:
                 stage, notes = self._stage(change, year)
                 if last.get(year) == number and year <= end:
                     stage, notes = self._rebuild_access(year)
-                self._scene, self._model = apply_stages([stage], self._scene, self._model)
+                self._scene = changed_scene([stage], self._scene)
+                self._model = self._model.updated(stage.rules) if stage.rules else self._model
             if year > end:
                 self.touched, self.streets = kept
                 notes = [Note("warning", f"it is dated {year:g}, after the last year, so it has no effect.")]
@@ -115,7 +116,7 @@ class Prepared:
         follow = isinstance(change, schema.Plan) and change.follow
         plan = rezoning.rezone(columns, self._cells["plan_zone"], cells, stated, follow=follow)
         stage = Stage(year, plan, edit=rezoning.FreeLand(cells) if plan else None)
-        after = apply_stages([stage], self._scene, self._model)[0]
+        after = changed_scene([stage], self._scene)
         return stage, review(self._model, self._scene, after, cells, stated)
 
     def _demand(self, change: schema.Demand, year: float) -> tuple[Stage, list[Note]]:

@@ -39,22 +39,28 @@ class Stage:
     new_path: bool = False
 
 
-def apply_stages(stages: Sequence[Stage], scene: Scene, model: Model) -> tuple[Scene, Model]:
-    """Return the town and the model after some changes."""
+def changed_scene(stages: Sequence[Stage], scene: Scene) -> Scene:
+    """Return the town after some changes."""
     for stage in stages:
         start = scene.start or scene
         columns = {**scene.columns, **stage.columns}
         if stage.edit:
             columns |= stage.edit(scene.columns, columns)
-        if stage.new_path:
-            model = _clock_reset(model, scene.year - start.year)
-        if stage.rules:
-            model = model.updated(stage.rules)
         scene = Scene(columns, stage.rings or scene.rings, scene.year)
         # New rules may name columns that the start did not have.
         start = scene if stage.new_path else replace(start, columns={**columns, **start.columns})
         scene = replace(scene, start=start)
-    return scene, model
+    return scene
+
+
+def changed_models(stages: Sequence[Stage], model: Model, began: float) -> dict[float, Model]:
+    """Return the model after each year's changes. Its demand path began in the year `began`."""
+    models = {}
+    for stage in stages:
+        if stage.new_path:
+            model, began = _clock_reset(model, stage.year - began), stage.year
+        models[stage.year] = model = model.updated(stage.rules) if stage.rules else model
+    return models
 
 
 def _clock_reset(model: Model, elapsed: float) -> Model:

@@ -42,7 +42,10 @@ def edit_streets(
     if isinstance(change, Transit):
         # A bus route copied from the streets it runs on must not add them again.
         lines = lines.drop(columns="highway", errors="ignore")
-    streets = streets.with_lines(lines)
+    try:
+        streets = streets.with_lines(lines)
+    except InputError as error:
+        raise InputError(error.cause, error.remedy, place=error.place or "line") from None
     if isinstance(change, Transit) and change.stops is not None:
         by_rail = tags.ROUTES.get(change.route.strip().casefold()) in ("train", "subway")
         with under("stops"):

@@ -77,12 +77,13 @@ class MeanField:
         """Return a warning if much of what was built so far stands in cells too small for the equation."""
         built = self._columns["new_vol"]
         share = built[self._slots < FEW_BUILDINGS].sum() / max(built.sum(), ROUNDING)
-        if share < 0.25:
+        if share < 0.5:
             return []
         text = (
             f"{share:.0%} of the new volume is in cells with room for fewer than {FEW_BUILDINGS} buildings. "
             "The ODE treats a part of a building as real, so its values for such cells are rough. Use "
-            "stochastic runs, or merge the cells (geo_urbanca.merge_cells); geo_urbanca.check_ode measures the gap."
+            "stochastic runs, or merge the cells with geo_urbanca.merge_cells. "
+            "geo_urbanca.check_ode measures the gap."
         )
         return [Note("warning", text)]
 
@@ -152,14 +153,16 @@ class MeanField:
             stop,
             rtol=self._tolerance,
             atol=np.concatenate([np.repeat(units, size), np.full(entries, 1e12)]) * self._tolerance,
-            first_step=min(self._step or 0.02, stop - self.year),
+            first_step=min(self._step or 0.02, 2 / drift.pace, stop - self.year),
+            # A few cells that fill up fast would go unstable unnoticed in a mean over all the cells.
+            max_step=2.000001 / drift.pace,
         )
         while solver.status == "running":
             self._step = solver.h_abs
             solver.step()
             if solver.status == "failed" or not np.abs(solver.y).max() < 1e18:
                 raise InputError(
-                    f"the ODE could not be followed past {solver.t:.2f}, where the town changes without bound.",
+                    f"the ODE was lost in {solver.t:.2f}, where the town changes without bound.",
                     "Check the rates and formulas of the demands: they are for a year.",
                 )
         state, begun, ledger = split(solver.y)

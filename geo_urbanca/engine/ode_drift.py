@@ -6,7 +6,7 @@ So the rule "nothing happens unless the smallest event fits" cannot be applied t
 * Where the smallest event can never fit, as on a sliver, nothing happens.
 * Elsewhere, a cell with the share g < 1 of the room it needs is read as having all of it with chance g.
   Its potential, which goes as the resource to the power κ, is then multiplied by g^(1 − κ).
-* No process uses up a resource faster than in `SHORTEST_TIME`. Demand that this turns away goes to other
+* No process uses up a resource faster than at `Drift.pace`. Demand that this turns away goes to other
   cells, and is unmet once all are at that pace. This keeps the invariants and the plan under any rules.
 """
 
@@ -22,8 +22,8 @@ from geo_urbanca.errors import InputError
 from geo_urbanca.model import DYNAMIC, Floats, Function, Model, Scene
 from geo_urbanca.model.state import PLAN_CAPS, RESOURCES, ROUNDING
 
-#: In years: about two weeks.
-SHORTEST_TIME = 1 / 25
+#: The paces to choose from, in times a year. A higher one makes the equation stiffer, and so slower.
+PACES = (8.0, 16.0, 32.0, 64.0)
 
 
 class Flows(NamedTuple):
@@ -76,6 +76,9 @@ class Drift:
         By process, the cells where its smallest event could ever fit.
     slots
         How many buildings of the usual size each cell has room for.
+    pace
+        How many times a year a cell's resource can be used up: thrice what any demand needs today, if
+        that is among `PACES`.
     """
 
     def __init__(self, model: Model, scene: Scene, vary: Collection[str] = ()) -> None:
@@ -89,7 +92,9 @@ class Drift:
             self.roots += [law.appeal, law.room, law.mean_size, *law.mean_jump.values()]
         self._function = Function(self.roots, scene, model.parameters, [*self.columns, "n_recent", *vary])
         self.possible = _possible(model, scene)
+        self.pace = 1.0
         self.slots = self._count_slots()
+        self.pace = self._choose_pace()
 
     def state(self, scene: Scene) -> Floats:
         """Return the state of a scene."""
@@ -146,7 +151,7 @@ class Drift:
             jump = {column: next(values) for column in law.mean_jump}
             softness = 1 - self._kappa(name, parameters)
             gate = self.possible[name] * (np.clip(1 + room, 0, 1) ** softness if softness > 0 else 1.0)
-            most = np.where(gate > 0, left.events(jump) * size / SHORTEST_TIME, 0.0)
+            most = np.where(gate > 0, left.events(jump) * size * self.pace, 0.0)
             offers[name] = _Offer(np.where((appeal > 0) & (most > 0), appeal * gate, 0.0), most, size, jump)
         return offers
 
@@ -162,9 +167,19 @@ class Drift:
         slots = np.ones(self.scene.size)
         for name, offer in self._offers(iter(values), cleared, {}).items():
             if self.model.spec.processes[name].builds:
-                count = offer.most * SHORTEST_TIME / offer.size
+                count = offer.most / offer.size
                 slots = np.maximum(slots, np.where(offer.potential > 0, np.minimum(count, 1e6), 0))
         return slots
+
+    def _choose_pace(self) -> float:
+        values, needed = self._function(), 0.0
+        offers = self._offers(iter(values[len(self.model.demands) :]), {}, {})
+        for rate, demand in zip(values, self.model.demands.values(), strict=False):
+            for name in demand.processes:
+                # Land that builders take is gone for good, however fast they do so.
+                if (room := offers[name].most.sum()) > 0 and not self.model.spec.processes[name].builds:
+                    needed = max(needed, rate * (offers[name].potential.sum() if demand.local else 1) / room)
+        return next((pace for pace in PACES if pace >= 3 * needed), PACES[-1])
 
 
 class _Left:

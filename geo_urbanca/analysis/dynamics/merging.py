@@ -1,0 +1,134 @@
+"""Parcels merged into blocks or zones, which hold enough buildings for the ODE."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from numpy.typing import NDArray
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from geo_urbanca.analysis.dynamics.subject import Subject
+from geo_urbanca.city import City, describe
+from geo_urbanca.columns import ACCESS, DUE, LIMITS, LOT, PLAN, STATE, VOLUMES
+from geo_urbanca.errors import InputError, Note, suggest
+from geo_urbanca.model import Floats
+from geo_urbanca.model.graph import walk
+from geo_urbanca.network.placing import place_cells
+
+#: Parcels closer than this many metres touch; and a block wider than the second is cut into squares of it.
+_TOUCHING, _WIDEST = 0.5, 400.0
+
+_AMOUNTS = (*STATE, *DUE, "area_net", "area_civic", "vol_civic", "n_built", "n_recent")
+
+
+def merge_cells(city: City, by: str = "blocks") -> City:
+    """Return a new City whose cells are groups of this one's, with the same buildings, rules and streets.
+
+    Amounts are added up, and the plan's limits are averaged over the room that is left. Free land on which
+    nothing fits counts as in use, so that slivers do not add up to building sites. Border cells stay apart.
+
+    Parameters
+    ----------
+    city
+        The town. It is left as it is.
+    by
+        "blocks", for cells of one zone that touch; or a column, such as ``"plan_zone"``.
+    """
+    subject = Subject.of(city)
+    setup, cells, columns = subject.start.setup, subject.cells, subject.scene.columns
+    if by != "blocks" and (by not in cells.columns or by == cells.geometry.name):
+        known = ["blocks", *cells.columns.drop(cells.geometry.name)]
+        raise InputError(f"the cells have no column {by!r}.", suggest(by, known), place="merge")
+    shapes = shapely.make_valid(
+        shapely.force_2d(cells.geometry.to_numpy()), method="structure", keep_collapsed=False
+    )
+    key = _blocks(subject, shapes) if by == "blocks" else pd.factorize(cells[by], use_na_sentinel=False)[0]
+    group = pd.factorize(2 * key + columns["is_border"])[0]
+
+    merged = pd.DataFrame(_merge_numbers(subject, group))
+    largest = pd.Series(columns["area_net"]).groupby(group).idxmax().to_numpy()
+    texts = [source for source, _ in subject.model.formulas.text_tests.values()]
+    for name in dict.fromkeys(["plan_zone", *texts, *([] if by == "blocks" else [by])]):
+        if name not in merged:
+            merged[name] = cells[name].iloc[largest].to_numpy()
+    outlines = gpd.GeoDataFrame(geometry=shapes, crs=cells.crs).dissolve(group).geometry.to_numpy()
+    result = City(
+        gpd.GeoDataFrame(merged, geometry=outlines, crs=cells.crs),
+        streets=setup.town.streets,
+        year=round(city.year),
+        rules=subject.model.spec.model_dump(exclude_none=True),
+        network=setup.network.model_dump(),
+        seed=city.seed,
+        dt=city.dt,
+    )
+    result.notes = [
+        *city.notes,
+        Note("assumed", f"{len(cells):,} cells were merged into {len(merged):,}, by {by}."),
+    ]
+    town = replace(result._setup.town, credits=setup.town.credits)
+    result._setup = replace(
+        result._setup, town=town, name=setup.name, inputs=setup.inputs, notes=result.notes
+    )
+    return result
+
+
+def _merge_numbers(subject: Subject, group: NDArray[np.intp]) -> dict[str, Floats | NDArray[np.bool_]]:
+    model, columns = subject.model, dict(subject.scene.columns)
+    area, room = columns["area_net"], describe(model, subject.scene)["vol_left"]
+
+    def total(values: Floats) -> Floats:
+        return np.bincount(group, values).astype(float)
+
+    # The plan matters where something can still be built, if there is such a place in the group.
+    weight = np.where(total(room)[group] > 0, room, area + 1e-9)
+
+    def mean(values: Floats) -> Floats:
+        known = np.isfinite(values)
+        with np.errstate(invalid="ignore"):
+            return total(np.where(known, values, 0) * weight) / total(known * weight)
+
+    columns["land_used"] = np.where((room > 0) | (columns["allow_farm"] > 0), columns["land_used"], area)
+    sums = [node for node in walk(model.roots()) if node.op in ("ring", "total")]
+    summed = {name for node in sums for name in node.inputs} - {*LIMITS, *PLAN, *LOT}
+    merged: dict[str, Floats | NDArray[np.bool_]] = {}
+    for name, values in columns.items():
+        if name in (*ACCESS, "new_vol", *model.formulas.text_tests) or (name in DUE and not values.any()):
+            continue
+        if name in _AMOUNTS or name in summed:
+            merged[name] = total(np.nan_to_num(values))
+        elif name in PLAN and name.startswith(("allow_", "is_")):
+            merged[name] = total(values * (area > 0 if name == "allow_farm" else weight)) > 0
+        else:
+            merged[name] = mean(values)
+    # A building above the plan must not take up the room of the empty lot next door.
+    cover = np.maximum(columns["max_cover"] * area - columns["area_cover"], 0) * (room > 0)
+    needs = {
+        "max_edif": sum((columns[name] for name in (*VOLUMES, *DUE)), room),
+        "max_cover": columns["area_cover"] + cover,
+    }
+    for name, need in needs.items():
+        least = total(need) / np.maximum(total(area), 1e-9) * (total(room) > 0)
+        merged[name] = np.maximum(merged[name], least if name == "max_edif" else np.minimum(least, 1))
+    return merged
+
+
+def _blocks(subject: Subject, shapes: NDArray[np.object_]) -> NDArray[np.intp]:
+    """Return each cell's piece of the land, as streets, water and the borders of zones cut it."""
+    cells, places = subject.cells, np.nan_to_num(subject.places)
+    crs = place_cells(cells.geometry).crs
+    metric = shapes if crs is None else gpd.GeoSeries(shapes, crs=cells.crs).to_crs(crs).to_numpy()
+    a, b = shapely.STRtree(metric).query(metric, predicate="dwithin", distance=_TOUCHING)
+    kind = 2 * pd.factorize(cells["plan_zone"])[0] + (subject.scene.columns["area_net"] > 0)
+    joined = kind[a] == kind[b]
+    links = coo_array((np.ones(joined.sum()), (a[joined], b[joined])), shape=(len(cells), len(cells)))
+    piece = connected_components(links, directed=False)[1]
+    by_piece = pd.DataFrame(places).groupby(piece)
+    corner, far = by_piece.transform("min").to_numpy(), by_piece.transform("max").to_numpy()
+    squares = np.ceil((far - corner + 1) / _WIDEST)
+    square = np.floor((places - corner) / (far - corner + 1) * squares)
+    return np.unique(np.column_stack([piece, square]), axis=0, return_inverse=True)[1].ravel()

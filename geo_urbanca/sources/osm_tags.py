@@ -97,12 +97,16 @@ ZONES = {
     "residential": Zone("", 0),
     "commercial": Zone("", 2_000),
     "industrial": Zone("", 3_500),
+    "scattered": Zone("", 5_000),
     "open land": Zone("", 10_000),
     "farmland": Zone("farm", 20_000),
     "civic": Zone("civic", 30_000),
     "nature": Zone("protected", 100_000),
     "restricted": Zone("protected", 100_000),
 }
+
+#: Zones that a study made from OpenStreetMap starts with closed: their cells are tracts, not lots.
+CLOSED_ZONES = ("farmland", "open land", "scattered")
 
 #: Half the width of the land that a way takes (m), by key and value.
 HALF_WIDTHS = {

@@ -121,6 +121,8 @@ def _finish(
     """Drop empty slivers, protect remote land, and number the cells in spatial order."""
     shapes = cells.geometry.to_numpy()
     built = np.isin(np.arange(len(cells)), shapely.STRtree(footprints).query(shapes, "intersects")[0])
+    # A street may have cut a piece off a yard.
+    cells.loc[(cells["zone"] == "scattered").to_numpy() & ~built, "zone"] = "open land"
     keep = built.copy()
     keep[~built] = ~shapely.is_empty(shapely.buffer(shapes[~built], -NARROWEST * lot**0.5 / 2, quad_segs=1))
     roads = lines.geometry[~lines["highway"].isin(["", "path", "track", "footway", "steps", "bridleway"])]

@@ -21,6 +21,8 @@ FRINGE, LOT_DEPTH = 70.0, 42.0
 MOTORWAY_SETBACK = 60.0
 #: Grass smaller than this (m²) is a lawn or a verge; larger, it is a meadow.
 LAWN = 1500.0
+#: A building outside the settlements has this much land (m) on every side.
+YARD = 9.0
 _GRID = 0.05
 
 
@@ -57,6 +59,7 @@ def zone_land(
     extent = _without_sea(_extent(buildings, lines), lines, centres)
     settled = _settlements(centres[buildings["use"].isin(["res", "shop", "office"])])
     masks = {"way": _corridors(lines), "settled": settled, "fringe": _fringe(settled, lines)}
+    masks["yard"] = _yards(buildings, settled, land)
     land = land.iloc[np.sort(land.sindex.query(extent, predicate="intersects"))]
 
     edges = shapely.boundary(polygons_of([extent, *masks.values(), *land.geometry])[0])
@@ -81,6 +84,9 @@ def zone_land(
         mapped,
     )
     zone = _absorb_strips(faces, zone)
+    rural = np.flatnonzero(np.isin(zone, ["open land", "farmland", "nature"]))
+    built_on = np.isin(rural, rural[buildings.sindex.query(faces[rural], predicate="intersects")[0]])
+    zone[rural[built_on | _within(inner[rural], masks["yard"])]] = "scattered"
     names = np.unique(zone)
     shapes, name = polygons_of([shapely.coverage_union_all(faces[zone == each]) for each in names] or [None])
     shapes, whole = polygons_of(shapely.make_valid(shapes), 1.0)
@@ -142,6 +148,21 @@ def _settlements(houses: Shapes) -> shapely.Geometry:
         shapely.STRtree(houses).query(groups, predicate="contains")[0], minlength=len(groups)
     )
     return shapely.union_all(shapely.buffer(groups[members >= HAMLET], 22 - GAP / 2, quad_segs=2)).simplify(6)
+
+
+def _yards(
+    buildings: gpd.GeoDataFrame, settled: shapely.Geometry, land: gpd.GeoDataFrame
+) -> shapely.Geometry:
+    """Return a lot around each building outside the settlements.
+
+    Left in its field, a farmhouse would be taken as a sign that the plan allows a house on every field.
+    """
+    footprints = buildings.geometry.to_numpy()
+    apart = ~_within(footprints, settled)
+    apart[buildings.sindex.query(land.geometry[land["kind"] == "nature"], predicate="intersects")[1]] = True
+    return shapely.union_all(
+        shapely.buffer(shapely.oriented_envelope(footprints[apart]), YARD, join_style="mitre")
+    )
 
 
 def _fringe(settled: shapely.Geometry, lines: gpd.GeoDataFrame) -> shapely.Geometry:

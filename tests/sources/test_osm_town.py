@@ -103,6 +103,16 @@ def test_land_keeps_its_mapped_use_and_streets_and_water_are_no_cells(tmp_path):
     assert at(cells, 250, 0).empty
 
 
+def test_a_farmhouse_gets_a_yard_so_that_no_field_counts_as_built_on(tmp_path):
+    town = village()
+    town.box(240, -210, 252, -200, building="farm")
+    read = town.read(tmp_path)
+    yard = at(read.cells, 245, -205)
+    assert yard["zone"].item() == "scattered"
+    assert yard.area.item() == pytest.approx(30 * 28, rel=0.02)
+    assert read.cells.query("zone in ['farmland', 'open land']").sjoin(read.buildings).empty
+
+
 def test_the_sea_is_on_the_right_of_a_coastline_that_encloses_nothing(tmp_path):
     town = village()
     town.way([(650, -100), (650, 200)], natural="coastline")

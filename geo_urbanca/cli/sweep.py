@@ -57,8 +57,8 @@ def command(
     from geo_urbanca.analysis.dynamics import sweep
     from geo_urbanca.analysis.ensemble.checkpoint import RESUME
     from geo_urbanca.city import City
-    from geo_urbanca.export import check_folder
-    from geo_urbanca.export.sweep import DIAGRAM, write_sweep
+    from geo_urbanca.export import check_folder, write
+    from geo_urbanca.export.sweep import DIAGRAM
     from geo_urbanca.study import load_study
 
     loaded = load_study(study)
@@ -83,7 +83,7 @@ def command(
             progress=report,
         )
     with console.progress("Writing the result"):
-        write_sweep(outcome, output)
+        write(outcome, output)
     console.print_notes(note for note in outcome.notes if note.kind == "warning" or note not in city.notes)
     print(*outcome.summary, sep="\n")
     print(f"Wrote {output} (seed {outcome.record['seed']}). Open {DIAGRAM}.")

@@ -4,16 +4,20 @@ from geo_urbanca.export.folder import check_folder, staged
 from geo_urbanca.export.plots import plot_bands, plot_demand, plot_reliability, plot_scales, plot_toc
 from geo_urbanca.export.plots_maps import plot_difference, plot_hits, plot_map
 from geo_urbanca.export.result import read_result, write
+from geo_urbanca.export.sweep_plots import plot_branch, plot_mode, plot_sweep
 
 __all__ = [
     "check_folder",
     "plot_bands",
+    "plot_branch",
     "plot_demand",
     "plot_difference",
     "plot_hits",
     "plot_map",
+    "plot_mode",
     "plot_reliability",
     "plot_scales",
+    "plot_sweep",
     "plot_toc",
     "read_result",
     "staged",

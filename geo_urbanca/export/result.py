@@ -22,14 +22,22 @@ from geo_urbanca.export.project import write_project
 from geo_urbanca.export.report import write_report
 from geo_urbanca.export.spreadsheet import write_csv
 from geo_urbanca.export.styles import styles_of
+from geo_urbanca.export.sweep import write_pictures
 from geo_urbanca.results import RESULT_FORMAT, Comparison, Outcome, Result, Validation
 from geo_urbanca.settings import check_format
+from geo_urbanca.sweeps import Finding, Sweep
 
-_CLASSES: dict[str, type[Outcome]] = {"result": Result, "comparison": Comparison, "validation": Validation}
+_CLASSES: dict[str, type[Outcome]] = {
+    "result": Result,
+    "comparison": Comparison,
+    "validation": Validation,
+    "sweep": Sweep,
+    "finding": Finding,
+}
 
 
 def write(outcome: Outcome, folder: AnyPath, *, formats: Iterable[str] = ()) -> None:
-    """Write a forecast, comparison or validation to a folder, whole or not at all.
+    """Write a forecast, comparison, validation, sweep or finding to a folder, whole or not at all.
 
     Parameters
     ----------
@@ -52,13 +60,16 @@ def write(outcome: Outcome, folder: AnyPath, *, formats: Iterable[str] = ()) -> 
             raise InputError(f"{name!r} is not an export format.", suggest(name, FORMATS), place="formats")
     with staged(folder, outcome.record.get("inputs", ()), result=True) as work:
         layers = map_layers(outcome)
-        styles = styles_of(outcome, layers)
+        styles = [] if isinstance(outcome, Sweep | Finding) else styles_of(outcome, layers)
         write_geopackage(work / GEOPACKAGE, outcome, layers, styles)
-        write_project(work / PROJECT, outcome, layers, styles)
+        if isinstance(outcome, Sweep | Finding):
+            write_pictures(work, outcome)
+        else:
+            write_project(work / PROJECT, outcome, layers, styles)
+            write_report(work / REPORT, outcome)
         for name, write_format in FORMATS.items():
             if name in formats:
                 write_format(work, layers, styles)
-        write_report(work / REPORT, outcome)
         for name, table in tables_of(outcome).items():
             write_csv(table, work / f"{name}.csv")
         _write_record(work, outcome)

@@ -113,18 +113,23 @@ def plot_branch(sweep: Sweep, branch: int = 1, *, figure: Figure | None = None) 
 
 def plot_mode(outcome: Sweep | Finding, *, figure: Figure | None = None) -> Figure:
     """Map the leading mode of an equilibrium or a sweep: where the use gains as it loses elsewhere."""
-    record = getattr(outcome, "record", {})
-    if record.get("kind") != "equilibrium" and "mode_at" not in record:
+    if not has_mode(outcome):
         raise InputError(
             "this has no leading mode.", "Give what equilibrium returns, or a sweep of equilibria."
         )
-    figure = _figure(figure, (7.5, 6.2))
+    figure, record = _figure(figure, (7.5, 6.2)), outcome.record
     ax = figure.subplots()
     _circles(ax, outcome.cells, outcome.cells["lead_mode"].to_numpy(), 1.0, [1.0, 0.1, -0.1, -1.0])
     at = f"\nat {record['parameter']} = {record['mode_at']:.4g}" if "mode_at" in record else ""
     column = _label(record.get("mode_column", record["column"])).split(" (")[0]
     ax.set_title(f"Leading mode: {column}{at}", loc="left", parse_math=False)
     return figure
+
+
+def has_mode(outcome: Any) -> bool:
+    """Say whether an outcome has a leading mode."""
+    record = getattr(outcome, "record", {})
+    return record.get("kind") == "equilibrium" or "mode_at" in record
 
 
 def _require(sweep: Any) -> None:

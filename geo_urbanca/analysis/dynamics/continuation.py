@@ -154,8 +154,16 @@ def follow(system: System, first: Point, most_points: int, progress: Callable[[f
         returned = len(points) > 6 and _distance(first.z, [last, point]) < 0.1 * step
         if point.p in (0, 1) or (returned and point.tangent @ first.tangent > 0.5):
             return Branch(points)
-        step *= 1.8 if easy else 1.0
+        step = min(step * (1.8 if easy else 1.0), _short_of_crossing(last, point))
     return Branch(points, f"it has {len(points)} points, which is the limit")
+
+
+def _short_of_crossing(a: Point, b: Point) -> float:
+    """Return a step that stops short of where an eigenvalue will be 0, as other branches may be near."""
+    before, now = (float(np.abs(point.spectrum.values.real).min()) for point in (a, b))
+    if now >= before or a.spectrum.unstable != b.spectrum.unstable:
+        return np.inf
+    return max(0.7 * float(np.linalg.norm(b.z - a.z)) * now / (before - now), _ASIDE)
 
 
 def _advance(system: System, last: Point, step: float) -> tuple[Point, bool]:

@@ -61,7 +61,7 @@ def of_equilibria(course: Course, branches: pd.DataFrame, runs: pd.DataFrame) ->
         count, first = branches["branch"].max(), branches[branches["branch"] == 1]
         start, end = first.iloc[0], first.iloc[-1]
         lines = [
-            f"Found {count} branch{'es' * int(count > 1)} of equilibria. Along the first, as {name} goes from "
+            f"Found {count} branch{'es' * int(count > 1)} of equilibria. On the first, as {name} goes from "
             f"{start.value:.4g} to {end.value:.4g}, the concentration of {column} goes from "
             f"{start.concentration:.3f} to {end.concentration:.3f}."
         ]

@@ -160,10 +160,9 @@ def _own_study(setup: Setup, to: int) -> Study:
     if setup.study is None:
         remedy = f"Pass observed=, a City made from the same frames with year={to}."
         raise InputError(f"this City knows nothing after {setup.town.year}.", remedy, place="observed")
-    if setup.town.buildings["year"].isna().all() and len(setup.town.buildings):
-        if setup.town.year == setup.study.year:
-            remedy = f"Name the column of years as `year` in [[buildings]], or {two_maps}"
-            raise InputError("no building has a year.", remedy, setup.study.path)
+    if setup.town.year == setup.study.year and setup.town.buildings["year"].isna().all():
+        remedy = f"Name the column of years as `year` in [[buildings]], or {two_maps}"
+        raise InputError("no building has a year.", remedy, setup.study.path)
     if to > setup.study.year:
         remedy = f"End in {setup.study.year} or earlier, or {two_maps}"
         cause = f"the data describe {setup.study.year}, so what was built up to {to} is not known."

@@ -83,7 +83,7 @@ class Parameters:
         return {name: each.value for name, each in self.estimates.items()}
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a row for each parameter: ``value``, its 90% interval ``low`` to ``high``, and ``default``."""
+        """Return a row for each parameter: ``value``, ``low`` and ``high`` (90%), and ``default``."""
         return pd.DataFrame(list(self.estimates.values()), list(self.estimates), Estimate._fields, float)
 
     def apply(self, model: Model) -> Model:
@@ -263,8 +263,8 @@ def parameters_for(params: Parameters | str | PathLike[str], setup: Setup) -> tu
         elif setup.town.year != params.years[1] and now is not None and setup.town.demand:
             ratio = now / old.value if old.value > 0 else 0.0
             estimates[name] = Estimate(now, min(now, old.low * ratio), max(now, old.high * ratio))
-            text = f"{name} is {now:.2%} a year, the trend up to {setup.town.year}, not the fitted {old.value:.2%}."
-            notes.append(Note("assumed", text))
+            text = f"{name} is {now:.2%} a year, the trend up to {setup.town.year}"
+            notes.append(Note("assumed", f"{text}, not the fitted {old.value:.2%}."))
         elif now is None or not math.isclose(now, old.value, abs_tol=5e-5):
             notes.append(
                 Note("assumed", f"The fitted trend is used instead: {name} is {old.value:.2%} a year.")

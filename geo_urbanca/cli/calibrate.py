@@ -71,9 +71,7 @@ def command(
     params.save(output)
     console.print_notes([*(note for note in city.notes if note.kind == "warning"), *params.notes])
     print(f"Wrote {len(params.estimates)} parameters to {output}.{earlier}")
-    print(
-        f"Try them on later years with: geo-urbanca validate STUDY --params PARAMS --from {to} --to YEAR -o DIR"
-    )
+    print(f"Test them on later years: geo-urbanca validate STUDY --params FILE --from {to} --to YEAR -o DIR")
 
 
 def _check_output(path: Path) -> None:

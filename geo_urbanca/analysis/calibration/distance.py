@@ -45,7 +45,7 @@ class Trial:
 
 
 def simulate(trial: Trial, values: Mapping[str, float]) -> Floats:
-    """Return each cell's chance of being built on, and its mean new volume. Every point has the same noise."""
+    """Return each cell's chance of being built on, and its mean new volume. All points share their noise."""
     model, years = trial.model.with_parameters(in_order(trial.model, values)), trial.to - trial.scene.year
     if trial.simulator == "ode":
         from geo_urbanca.engine.ode import MeanField

@@ -59,8 +59,8 @@ def calibrate(
         "likelihood" needs dated buildings and no simulation. "distance" needs only the two maps. The default
         is the likelihood wherever there are dates.
     fit
-        Names of the parameters to fit, with ``*`` for any text, as in ``"statements.*.floor"``. The default is
-        the shapes, weights, ρ and κ on which the buildings have a bearing, their sizes, and the trend.
+        Names of the parameters to fit, with ``*`` for any text, as in ``"statements.*.floor"``. The default
+        is the shapes, weights, ρ and κ on which the buildings have a bearing, their sizes, and the trend.
     simulator
         For the distance: "stochastic" for the automaton, or "ode" for its differential equations.
     workers, scheduler
@@ -70,7 +70,7 @@ def calibrate(
 
     Returns
     -------
-    Parameters
+    params : Parameters
         Values with 90% intervals. Save them, or pass them as ``params=`` to `run` and `validate`.
     """
     options = (("method", method or METHODS[0], METHODS), ("simulator", simulator, distance.SIMULATORS))
@@ -196,7 +196,8 @@ def _chosen(model: Model, processes: Iterable[str], patterns: Iterable[str] | No
 def _require_events(places: Collection[Places], real: Observed, file: Any) -> None:
     usable, outside = (sum(getattr(each, key) for each in places) for key in ("events", "outside"))
     if usable < LEAST_EVENTS:
-        cause = f"only {usable} lots were built on from {real.start + 1} to {real.to}, and a fit needs {LEAST_EVENTS}."
+        cause = f"only {usable} lots were built on from {real.start + 1} to {real.to}"
+        cause += f", and a fit needs {LEAST_EVENTS}."
         remedy = "Choose a longer period with --from and --to, or run with the defaults, without --params."
         if outside > usable:
             cause += f" Another {outside:,} lie where the plan allows no building."

@@ -104,7 +104,7 @@ class Prior:
         return (above - below) / 2e-5
 
     def penalty(self, x: Floats) -> tuple[float, Floats, Floats]:
-        """Return minus the log density, its gradient and its curvature. Points out of order are impossible."""
+        """Return minus the log density, its gradient and its curvature. Points must stay in order."""
         gaps = 1 + self._gap_slopes @ x
         if (gaps <= 1e-3).any():
             return np.inf, x, np.eye(len(x))

@@ -110,7 +110,7 @@ def _buildings(
 def _concentrations(
     model: Model, process: str, uses: list[str], scene: Scene, observed: Observed, vary: Collection[str]
 ) -> dict[str, Estimate]:
-    """Match the variance of where each good lies in its interval, which is m (1 − m) / (concentration + 1)."""
+    """Match the variance of where each good lies in its interval: m (1 − m) / (concentration + 1)."""
     laws, goods = model.processes[process].goods, _measured(model, process)
     squares: dict[str, list[Floats]] = {good: [] for good in goods}
     for then, events in _buildings(model, process, uses, scene, observed):

@@ -44,5 +44,5 @@ def _swing(buildings: pd.DataFrame, year: int) -> float:
     """Return the mean square change in the logarithm of the volume built, from decade to decade."""
     decade = (year - buildings["year"]) // 10
     volumes = buildings["volume"].groupby(decade).sum().reindex(range(_DECADES))
-    changes = np.log(volumes.where(volumes > 0).astype(float)).diff().dropna().clip(-1.5, 1.5)
+    changes = np.log(volumes.where(volumes > 0).astype(float)).diff().dropna().clip(-1, 1)
     return ((changes**2).sum() + _USUAL_WEIGHT * _USUAL_SWING**2) / (len(changes) + _USUAL_WEIGHT)

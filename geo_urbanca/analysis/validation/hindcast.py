@@ -219,7 +219,10 @@ def _summary(
         f"Of {len(built):,} {kind}, {built.sum():,} were built on by {real.to}; "
         f"the model expected {chance.sum():,.0f}."
     )
-    yield f"It ranks them with an AUC of {model.auc:.3f}, against {logit.auc:.3f} for a plain logit and 0.5 for chance."
+    yield (
+        f"It ranks them with an AUC of {model.auc:.3f}, "
+        f"against {logit.auc:.3f} for a plain logit and 0.5 for chance."
+    )
     yield (
         f"Its {built.sum():,} likeliest hold {model.hits:,.0f} hits: a figure of merit of "
         f"{model.figure_of_merit:.3f}, against {logit.figure_of_merit:.3f} for the logit and "

@@ -55,7 +55,7 @@ def logit_rival(
     years: tuple[int, int],
     since: int,
 ) -> Rival:
-    """Return the logit's forecast for `years`, learnt from what `buildings` show of the years after `since`."""
+    """Return the logit's forecast for `years`, learnt from the `buildings` dated after `since`."""
     start, to = years
     size, area = len(cells), cells["area_net"].to_numpy(float)
     lots = np.flatnonzero(area > 0)

@@ -1,0 +1,64 @@
+"""Time the calibration of a real town, and count how often intervals hold known parameters.
+
+    python benchmarks/calibration.py [TOWN | recovery]...
+
+A town is calibrated on 1985-2000 by the command itself, from its raw files and with the cache switched off.
+`recovery` fits histories that the automaton simulated under known parameters.
+"""
+
+from __future__ import annotations
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import pandas as pd
+from prepare import ROOT, write_study
+
+import geo_urbanca as ca
+
+HISTORIES = 20
+
+
+def time_town(name: str) -> None:
+    """Print the wall time, the CPU time and the peak memory of `calibrate`."""
+    with tempfile.TemporaryDirectory() as folder:
+        study, output = write_study(name, Path(folder)), Path(folder) / "params.toml"
+        words = [sys.executable, "-m", "geo_urbanca", "calibrate", study, "--from", "1985", "--to", "2000"]
+        began = time.perf_counter()
+        job = subprocess.Popen([*words, "-o", output], env=os.environ | {"GEO_URBANCA_CACHE": "off"})
+        used = ""
+        if hasattr(os, "wait4"):
+            usage = os.wait4(job.pid, 0)[2]
+            peak = usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
+            used = f", {usage.ru_utime + usage.ru_stime:.1f} s of CPU, {peak:.2f} GB at most"
+        job.wait()
+        count = len(ca.read_parameters(output).estimates)
+        print(f"{name}: {count} parameters in {time.perf_counter() - began:.1f} s{used}\n")
+
+
+def recovery() -> None:
+    """Print each parameter's truth, its mean estimate, and the share of 90% intervals that hold the truth."""
+    sys.path.insert(0, str(ROOT))
+    from tests.analysis.histories import END, TRUTH, later_town, town
+
+    city = town()
+    fits = [
+        ca.calibrate(city, to=END, observed=later_town(city, seed), fit=TRUTH) for seed in range(HISTORIES)
+    ]
+    table = pd.concat([each.to_frame() for each in fits])
+    table["truth"] = table.index.map(TRUTH)
+    table["held"] = table["truth"].between(table["low"], table["high"])
+    print(table.groupby(level=0)[["default", "truth", "value", "held"]].mean().round(2).to_string())
+    events = sum(each.events["build_home"] for each in fits) / HISTORIES
+    print(
+        f"{table['held'].mean():.0%} of {len(table)} intervals hold the truth; {events:.0f} events a history"
+    )
+
+
+if __name__ == "__main__":
+    for each in sys.argv[1:] or ("vallirana", "bellingham", "recovery"):
+        recovery() if each == "recovery" else time_town(each)

@@ -24,15 +24,16 @@ _POINT, _LINE, _POLYGON = 0, 1, 3
 def streets_from_features(features: gpd.GeoDataFrame, columns: Mapping[str, str]) -> Streets:
     """Sort features into lines and points. `columns` names the column for a tag that is not guessed."""
     notes: list[Note] = []
+    whole_osm = bool(features.attrs.get("openstreetmap"))
     table = pd.DataFrame(features.drop(columns=features.geometry.name)).reset_index(drop=True)
     table = table.loc[:, ~table.columns.duplicated()]
     shapes = shapely.force_2d(features.geometry.to_numpy())
     if (lost := np.flatnonzero(~np.isfinite(shapely.bounds(shapes)).all(axis=1))).size:
-        text = f"Rows of the streets that have no shape were left out: {examples(lost + 1)}."
-        notes.append(Note("unmatched", text))
+        rows = "" if whole_osm else f" (row {examples(lost + 1)})"
+        notes.append(Note("unmatched", f"Left out {counted(len(lost), 'feature')} without a shape{rows}."))
         shapes[lost] = None
     text = read_tags(table, columns, pd.Series(shapely.get_dimensions(shapes) == 1), notes)
-    from_osm = _from_osm(table) | bool(features.attrs.get("openstreetmap"))
+    from_osm = _from_osm(table) | whole_osm
     text["noded"] = from_osm | tags.flag(table, "noded")
 
     parts, row = shapely.get_parts(shapes, return_index=True)

@@ -165,7 +165,7 @@ def test_bare_lines_of_every_shape_are_streets(tmp_path):
     ).to_file(tmp_path / "a.gpkg")
     streets = read_streets(tmp_path / "a.gpkg")
     assert minutes(streets, (-800, 0), (0, 800), crs=3857) == 19.9
-    assert "no shape were left out: 2." in said(streets)
+    assert "1 feature without a shape (row 2)" in said(streets)
 
 
 @pytest.mark.parametrize(

@@ -24,6 +24,7 @@ from geo_urbanca.export.fields import Layout, flatten, jsonable, restore, unique
 from geo_urbanca.results import Comparison, Outcome
 
 _LAYOUT_KEY = "GEO_URBANCA_LAYOUT"
+_BATCH = 20_000
 #: Shapely's numbers for geometry types. A type's multiple form is three further on.
 _LINE, _POLYGON, _MULTI = 1, 3, 3
 _JOIN = {_LINE: shapely.multilinestrings, _POLYGON: shapely.multipolygons}
@@ -107,7 +108,7 @@ def to_layer(name: str, frame: pd.DataFrame) -> Layer:
         return Layer(name, frame, *flatten(frame))
     column = frame.geometry.name
     fields, layout = flatten(frame, column)
-    shapes = frame.geometry.to_numpy().copy()
+    shapes = frame.geometry.to_numpy()
     ids = shapely.get_type_id(shapes)
     found = set(np.unique(ids[ids >= 0]).tolist()) or {_POLYGON}
     layout["geometry"] = {
@@ -119,7 +120,6 @@ def to_layer(name: str, frame: pd.DataFrame) -> Layer:
     if single in _JOIN and found == {single, single + _MULTI}:
         # A GIS wants one type in a layer. The few shapes that were multiple with one part are listed.
         layout["geometry"]["multi"] = np.flatnonzero(_is_lone(shapes)).tolist()
-        shapes[ids == single] = _JOIN[single](shapes[ids == single, None])
         found = {single + _MULTI}
     kind = _TYPE_NAMES.get(found.pop(), "Unknown") if len(found) == 1 else "Unknown"
     if kind != "Unknown" and shapely.has_z(shapes).any():
@@ -131,13 +131,13 @@ def write_layer(layer: Layer, path: Path, driver: str, **options: Any) -> None:
     """Write a layer with GDAL. A GeoPackage also gets the layout that `read_layer` needs."""
     columns = dict(layer.fields)
     if layer.shapes is not None:
-        columns[layer.geom] = pa.array(shapely.to_wkb(layer.shapes, flavor="iso"), pa.large_binary())
+        columns[layer.geom] = _to_wkb(layer.shapes, multiple=str(layer.kind).startswith("Multi"))
         options |= {"geometry_name": layer.geom, "geometry_type": layer.kind}
         options["crs"] = layer.crs and _crs_text(layer.crs)
     if driver == "GPKG":
         options["layer_metadata"] = {_LAYOUT_KEY: json.dumps(layer.layout, default=jsonable)}
     with _gdal_errors():
-        table = pa.table(columns).to_reader(max_chunksize=65_536)
+        table = pa.table(columns).to_reader(max_chunksize=_BATCH)
         pyogrio.write_arrow(table, path, layer=layer.name, driver=driver, **options)
 
 
@@ -160,6 +160,19 @@ def read_layer(path: Path, name: str) -> tuple[pd.DataFrame, Layout]:
     position = min(geometry["position"], frame.shape[1])
     frame.insert(position, geometry["name"], gpd.array.from_shapely(shapes, geometry["crs"]))
     return gpd.GeoDataFrame(frame, geometry=geometry["name"]), layout
+
+
+def _to_wkb(shapes: np.ndarray, *, multiple: bool) -> pa.ChunkedArray:
+    """Encode shapes a batch at a time, so that a large town is not held three times over."""
+    chunks = []
+    for first in range(0, len(shapes), _BATCH):
+        batch = shapes[first : first + _BATCH].copy()
+        for single, join in _JOIN.items() if multiple else ():
+            chosen = shapely.get_type_id(batch) == single
+            if chosen.any():
+                batch[chosen] = join(batch[chosen, None])
+        chunks.append(pa.array(shapely.to_wkb(batch, flavor="iso"), pa.binary()))
+    return pa.chunked_array(chunks, pa.binary())
 
 
 def _is_lone(shapes: np.ndarray) -> np.ndarray:

@@ -54,7 +54,7 @@ def plot_map(
 
 
 def plot_difference(comparison: Comparison, scenario: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """Map where a scenario builds more or less than the baseline, leaving out what may be only chance.
+    """Map where a scenario builds more or less than the baseline, and palely what may be only chance.
 
     Parameters
     ----------
@@ -72,9 +72,9 @@ def plot_difference(comparison: Comparison, scenario: str | None = None, *, ax: 
         raise InputError(
             f"there is no scenario {scenario!r}.", suggest(scenario, differences), place="scenario"
         )
-    theme = themes.difference_theme(differences)
+    theme = themes.difference_theme(map(themes.drawn_change, differences.values()))
     theme = dataclasses.replace(theme, title=f"{scenario}: change in new volume (m³)")
-    return _draw(comparison, theme, theme.classify(themes.clear_change(differences[scenario])), ax)
+    return _draw(comparison, theme, theme.classify(themes.drawn_change(differences[scenario])), ax)
 
 
 def plot_hits(validation: Validation, *, ax: Axes | None = None) -> Axes:
@@ -121,9 +121,12 @@ def _draw(
     labels, colours = [*theme.labels, "No value"], [*theme.colours, "#cccccc" if lines else themes.NO_VALUE]
     # Outlines would hide the colours of many small cells.
     outline = {"edgecolor": "#46464659", "linewidth": min(0.4, 12 / max(len(cells), 1) ** 0.5)}
-    for position, colour in enumerate(colours):
+    # Large cells go first, so that none hides a small one that it overlaps.
+    sizes = -np.log2(np.nan_to_num(shapely.area(shapes)) + 1e-30).round()
+    for (_, position), rows in sorted(pd.Series(classes).groupby([sizes, classes]).indices.items()):
+        colour = colours[position]
         look = {"edgecolor": colour, "facecolor": "none"} if lines else {"facecolor": colour, **outline}
-        _add_shapes(ax, shapes[classes == position], lines, **look)
+        _add_shapes(ax, shapes[rows], lines, **look)
     if isinstance(source, Outcome) and source.streets is not None:
         streets = source.streets.geometry.to_numpy()
         _add_shapes(ax, streets, True, edgecolor="#77756f", facecolor="none", linewidth=0.3)

@@ -70,7 +70,7 @@ def _groups(
     checks = [style for style in of("cells") if style.theme.column in ("outcome", "obs_vol")]
     final = [style for style in of("cells") if style not in checks]
     prefix = "Baseline: " if scenarios else ""
-    backdrop = Style("cells", backdrop_theme(outcome.cells), aliases_of(layers["cells"]))
+    backdrop = dataclasses.replace(of("cells")[0], theme=backdrop_theme(outcome.cells))
     groups = [
         ("Streets", True, streets),
         ("Change in new volume (m³) by scenario", True, scenarios),

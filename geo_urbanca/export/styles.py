@@ -10,7 +10,14 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
 from geo_urbanca.export.layers import Layer, scenario_layers
-from geo_urbanca.export.themes import Theme, cell_themes, difference_theme, growth_columns, theme_for
+from geo_urbanca.export.themes import (
+    Theme,
+    cell_themes,
+    difference_theme,
+    drawn_change,
+    growth_columns,
+    theme_for,
+)
 from geo_urbanca.export.wording import LABELS
 from geo_urbanca.results import Comparison, Outcome
 
@@ -25,6 +32,8 @@ GROWTH_FIELDS = {
     "date_to": "Holds until",
     "latest": "Holds at the end of the run",
 }
+#: QGIS sorts features in memory at every redraw, which is too slow for more cells than this.
+_MOST_SORTED = 50_000
 _NOT_IN_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 
@@ -35,6 +44,8 @@ class Style:
     layer: str
     theme: Theme
     aliases: Mapping[str, str]
+    #: Draw large cells first, so that none hides a small one that it overlaps.
+    by_size: bool = False
 
     @property
     def lines(self) -> bool:
@@ -50,7 +61,7 @@ def styles_of(outcome: Outcome, layers: Mapping[str, Layer]) -> list[Style]:
         theme = dataclasses.replace(theme_for(outcome.streets["integ_rank"]), title="Streets by integration")
         styles.append(Style("streets", theme, aliases["streets"]))
     if isinstance(outcome, Comparison):
-        theme = difference_theme(outcome.differences)
+        theme = difference_theme(map(drawn_change, outcome.differences.values()))
         styles += [Style(name, theme, aliases[name]) for name in scenario_layers(outcome).values()]
     growth = getattr(outcome, "growth", None)
     for column in growth_columns(outcome) if growth is not None else ():
@@ -59,7 +70,7 @@ def styles_of(outcome: Outcome, layers: Mapping[str, Layer]) -> list[Style]:
         shown = f'CASE WHEN @map_start_time IS NOT NULL OR "latest" THEN "{column}" END'
         theme = Theme(column, theme.title, theme.labels[1:], theme.colours[1:], theme.edges[1:], (), shown)
         styles.append(Style("growth", theme, GROWTH_FIELDS))
-    return styles
+    return [dataclasses.replace(each, by_size=len(outcome.cells) <= _MOST_SORTED) for each in styles]
 
 
 def aliases_of(layer: Layer) -> dict[str, str]:
@@ -110,6 +121,9 @@ def _add_renderer(parent: Element, style: Style) -> None:
         # To QGIS an empty value stands for all the others.
         for common, value in zip(classes, [*theme.values, ""], strict=False):
             SubElement(categories, "category", common, value=str(value))
+    if style.by_size and not style.lines:
+        renderer.set("enableorderby", "1")
+        SubElement(SubElement(renderer, "orderby"), "orderByClause", asc="0").text = "area($geometry)"
     symbols = SubElement(renderer, "symbols")
     for position, colour in enumerate(theme.colours):
         if style.lines:

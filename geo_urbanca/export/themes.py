@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -54,6 +54,8 @@ STATE_MAPS = ("main_use", "vol_left", "q_home", "q_shop", "q_office", "q_industr
 #: A cell counts as built up from this volume on each m², so that a farmhouse does not fill its fields.
 BUILT_UP_INDEX = 0.05
 _JUST_BELOW_ZERO = -1e-9
+#: Stands for a change in volume that may be only chance.
+_HINT = 1e-6
 
 
 @dataclasses.dataclass(frozen=True)
@@ -114,16 +116,30 @@ def theme_for(values: pd.Series, *, fixed: bool = True) -> Theme:
     return _sequential(column, title, numbers)
 
 
-def clear_change(differences: pd.DataFrame) -> pd.Series:
-    """Return a scenario's change in volume, with zero where it may be only chance."""
-    return differences["d_vol"].mask(differences["noise"].astype(bool), 0.0)
+def drawn_change(differences: pd.DataFrame) -> pd.Series:
+    """Return a scenario's change in volume, of which only the sign is kept where it may be chance."""
+    change = differences["d_vol"]
+    return change.mask(differences["noise"].astype(bool), _HINT * np.sign(change) * (change.abs() >= 1))
 
 
-def difference_theme(differences: dict[str, pd.DataFrame]) -> Theme:
-    """Return one theme for all scenarios, so that their maps can be compared."""
-    changes = [clear_change(table) for table in differences.values()]
-    theme = theme_for(pd.concat(changes) if changes else pd.Series(name="d_vol", dtype=float))
-    return dataclasses.replace(theme, expression='CASE WHEN "noise" THEN 0 ELSE "d_vol" END')
+def difference_theme(changes: Iterable[pd.Series]) -> Theme:
+    """Return one theme for the `drawn_change` of all scenarios, so that their maps can be compared."""
+    numbers = np.concatenate([[], *changes])
+    clear = _diverging("d_vol", LABELS["d_vol"], numbers[abs(numbers) > 2 * _HINT])
+    # Pale classes on both sides of zero take the changes that may be chance.
+    side = len(clear.labels) // 2
+    labels = ["Less, may be chance", "No change", "More, may be chance"]
+    colours = ["#dcdcec", OPEN_LAND, "#fbe3c0"]
+    edges = [-2 * _HINT, _JUST_BELOW_ZERO, 0, 2 * _HINT]
+    return Theme(
+        clear.column,
+        clear.title,
+        [*clear.labels[:side], *labels, *clear.labels[side + 1 :]],
+        [*clear.colours[:side], *colours, *clear.colours[side + 1 :]],
+        [*clear.edges[:side], *edges, *clear.edges[side + 2 :]],
+        expression=f'CASE WHEN NOT "noise" THEN "d_vol" WHEN "d_vol" >= 1 THEN {_HINT:f} '
+        f'WHEN "d_vol" <= -1 THEN {-_HINT:f} ELSE 0 END',
+    )
 
 
 def growth_columns(outcome: Outcome) -> list[str]:
@@ -208,9 +224,8 @@ def _sequential(column: str, title: str, numbers: np.ndarray) -> Theme:
 
 def _diverging(column: str, title: str, numbers: np.ndarray) -> Theme:
     sizes = np.abs(numbers[numbers != 0])
-    nothing = "No clear change" if column == "d_vol" else "0"
     if not sizes.size:
-        return Theme(column, title, (nothing,), (OPEN_LAND,), (0, 0))
+        return Theme(column, title, ("0",), (OPEN_LAND,), (0, 0))
     inner = _breaks(sizes, (0.5, 0.9))
     top = math.floor(sizes.max()) + 1
 
@@ -221,7 +236,7 @@ def _diverging(column: str, title: str, numbers: np.ndarray) -> Theme:
             f"{'Over' if sign > 0 else 'Below'} {texts[-1]}",
         ]
 
-    labels = [*side(-1)[::-1], nothing, *side(1)]
+    labels = [*side(-1)[::-1], "0", *side(1)]
     colours = [*_spread(_LESS, len(inner) + 1)[::-1], OPEN_LAND, *_spread(_MORE, len(inner) + 1)]
     below = [-edge for edge in reversed(inner)]
     return Theme(column, title, labels, colours, [-top, *below, _JUST_BELOW_ZERO, 0, *inner, top])

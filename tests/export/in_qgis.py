@@ -66,9 +66,11 @@ def describe(layer):
 def open_files(folder):
     """Add each layer as a user does by dragging its file in."""
     package = folder / "result.gpkg"
+    resolve = core.Qgis.SublayerQueryFlag.ResolveGeometryType
+    drawn = (core.QgsWkbTypes.PolygonGeometry, core.QgsWkbTypes.LineGeometry)
     sources = {path.name: str(path) for path in folder.glob("*.shp")}
-    for each in core.QgsProviderRegistry.instance().querySublayers(str(package)):
-        if each.wkbType() != core.QgsWkbTypes.NoGeometry:
+    for each in core.QgsProviderRegistry.instance().querySublayers(str(package), resolve):
+        if core.QgsWkbTypes.geometryType(each.wkbType()) in drawn:
             sources[each.name()] = each.uri()
     found = {}
     for name, source in sources.items():

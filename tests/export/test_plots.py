@@ -60,17 +60,27 @@ def test_a_map_of_a_year_shows_what_was_built_by_then(ax):
     assert [label == "Built on" for label in read_map(ax, middles(result.cells))] == list(built[24:])
 
 
+def test_a_large_cell_does_not_hide_a_small_one_under_it(ax):
+    cells = gpd.GeoDataFrame(geometry=[shapely.box(30, 30, 60, 60), shapely.box(0, 0, 90, 90)])
+    export.plot_map(cells, ["block", "tract"], ax=ax)
+    assert read_map(ax, [(75, 75), (45, 45)]) == ["tract", "block"]
+
+
 def test_a_hole_is_left_open_whichever_way_it_is_wound(ax):
     ring = shapely.Polygon(shapely.box(0, 0, 90, 90).exterior, [shapely.box(30, 30, 60, 60).exterior])
     export.plot_map(gpd.GeoDataFrame(geometry=[ring, None]), ["lot", "lot"], ax=ax)
     assert read_map(ax, [(75, 75), (45, 45)]) == ["lot", None]
 
 
-def test_a_difference_that_may_be_chance_is_not_coloured(ax):
+def test_a_difference_that_may_be_chance_is_marked(ax):
     comparison = outcomes.comparison()
     export.plot_difference(comparison, HOSTILE, ax=ax)
     table = comparison.differences[HOSTILE]
-    signs = [("+" in label) - ("−" in label) for label in read_map(ax, middles(comparison.cells))]
+    labels = read_map(ax, middles(comparison.cells))
+    signs = [("+" in label) - ("−" in label) for label in labels]
+    assert [label == "Less, may be chance" for label in labels] == list(table.noise & (table.d_vol <= -1))[
+        24:
+    ]
     assert signs == list(np.sign(table.d_vol) * ~table.noise)[24:]
 
 

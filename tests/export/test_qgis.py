@@ -23,6 +23,7 @@ QGIS_PYTHON = os.environ.get("GEO_URBANCA_QGIS_PYTHON", "/usr/bin/python3")
 def mixed_cells():
     cells = outcomes.grid(5, crs=None).set_crs("+proj=tmerc +lon_0=3 +x_0=400000 +ellps=GRS80")
     cells.loc[0, "geometry"] = shapely.Point(410_000, 4_582_000)
+    cells.loc[24, "geometry"] = shapely.box(*cells.total_bounds)  # It must not hide the others.
     return cells
 
 
@@ -117,7 +118,7 @@ def test_the_time_slider_draws_each_grown_cell_once(qgis, name):
     assert "#800026" in colours(qgis, f"{name}-{END}") - colours(qgis, f"{name}-{START}")
 
 
-def test_a_comparison_opens_on_its_first_scenario_with_noise_greyed(qgis):
+def test_a_comparison_opens_on_its_first_scenario_with_noise_marked(qgis):
     seen = qgis["comparison"]
     assert seen["shown"] == ["Streets", "New road", "Town at the start"]
     scenarios = seen["groups"]["Change in new volume (m³) by scenario"]
@@ -130,12 +131,18 @@ def test_a_comparison_opens_on_its_first_scenario_with_noise_greyed(qgis):
     ):
         signs = [("+" in label) - ("−" in label) for label in layer["classes"]]
         assert signs == list(np.sign(table.d_vol) * ~table.noise)
+        unclear = [label == "More, may be chance" for label in layer["classes"]]
+        assert unclear == list(table.noise & (table.d_vol >= 1))
 
 
 def test_a_validation_opens_on_its_hits_and_misses(qgis):
     hits = [label.startswith("Hit") for label in qgis["validation"]["files"]["cells"]["classes"]]
     assert hits == list(OUTCOMES["validation"].cells.outcome == "hit")
     assert "Forecast against what was built" in qgis["validation"]["shown"]
+
+
+def test_a_large_cell_does_not_hide_the_small_ones_under_it(qgis):
+    assert len(colours(qgis, "mixed-cells") & {"#f1efe9", "#feb24c", "#fd7f3c", "#e31a1c", "#800026"}) >= 3
 
 
 def test_a_renamed_field_shows_its_own_name_as_text(qgis):

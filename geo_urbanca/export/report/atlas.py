@@ -92,6 +92,8 @@ class Atlas:
             return None
         theme = themes.theme_for(self._streets["integ_rank"])
         theme = dataclasses.replace(theme, title="Streets by integration")
+        if self._outcome.streets is not None and len(self._streets) < len(self._outcome.streets):
+            caption += " There are too many to draw, so only the most central are shown."
         return self._place(theme, theme.classify(self._streets["integ_rank"]), caption, lines=True)
 
     def reduce(self, values: pd.Series) -> pd.Series:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import PureWindowsPath
 from typing import Any
@@ -117,6 +118,7 @@ def indicator_rows(table: pd.DataFrame, scenario: str) -> list[dict[str, Any]]:
     for row in table[table["scenario"] == scenario].head(MOST_ROWS).to_dict("records"):
         unit = row["unit"] if isinstance(row["unit"], str) else ""
         show: Any = percent if unit == "share" else number
+        change = _points if unit == "share" else functools.partial(number, signed=True)
         hidden = unit in ("", "share") or unit.casefold() in str(row["label"]).casefold()
         rows.append(
             {
@@ -124,9 +126,10 @@ def indicator_rows(table: pd.DataFrame, scenario: str) -> list[dict[str, Any]]:
                 "label": row["label"] if hidden else f"{row['label']} ({unit})",
                 "baseline": show(row["baseline"], 4),
                 "value": show(row["value"], 4),
-                "difference": show(row["difference"], 3, signed=True),
-                "interval": " to ".join(show(row[end], 2, signed=True) for end in ("low", "high")),
+                "difference": change(row["difference"]),
+                "interval": " to ".join(change(row[end]) for end in ("low", "high")),
                 "noise": bool(row["noise"]),
+                "same": row["low"] == row["high"] == 0,
             }
         )
     return rows
@@ -180,6 +183,10 @@ def _shown(value: object) -> str:
     else:
         text = f"{value:.6g}" if isinstance(value, float) else "not set" if value is None else str(value)
     return text if len(text) <= 1000 else f"{text[:1000]}… (the rest is in run.json)"
+
+
+def _points(share: float) -> str:
+    return f"{number(round(100 * share, 3), 2, signed=True)} points"
 
 
 def _on(table: pd.DataFrame, key: str) -> pd.DataFrame:

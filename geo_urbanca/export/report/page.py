@@ -9,8 +9,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from geo_urbanca._version import __version__
 from geo_urbanca.export import plots, themes
 from geo_urbanca.export.report import findings
@@ -120,11 +118,12 @@ def _method(outcome: Outcome) -> dict[str, Any]:
 
 
 def _comparison(comparison: Comparison, atlas: Atlas) -> dict[str, Any]:
-    changes = {name: themes.clear_change(table) for name, table in comparison.differences.items()}
-    drawn = [atlas.reduce(change) for change in changes.values()]
-    theme = themes.theme_for(pd.concat(drawn)) if drawn else None
+    changes = {name: themes.drawn_change(table) for name, table in comparison.differences.items()}
+    theme = themes.difference_theme(map(atlas.reduce, changes.values()))
     clear = comparison.zones[~comparison.zones["noise"].astype(bool)]
-    caption = "Orange cells get more than in the baseline, and purple ones less."
+    caption = (
+        "Orange cells get more than in the baseline, purple ones less. Pale ones may differ only by chance."
+    )
     scenarios = [
         {
             "name": name,

@@ -196,6 +196,12 @@ def _read(
         frame = _read_features(file, layer, options, notes)
     if not isinstance(frame, gpd.GeoDataFrame):
         raise InputError("is a table without shapes.", _FORMATS)
+    if file.suffix.lower() == ".geojson":
+        # GDAL skips, without a word, a feature whose type is misspelt.
+        written = len(re.findall(rb'"geometry"\s*:\s*[{n]', file.read_bytes()))
+        if written > len(frame):
+            text = f"{file.name} has {written:,} shapes, but only {len(frame):,} are in a valid Feature."
+            notes.append(Note("warning", text))
     limits.check("max_features", len(frame), "features", file)
     limits.check("max_vertices", shapely.get_num_coordinates(frame.geometry.array).sum(), "vertices", file)
     return frame

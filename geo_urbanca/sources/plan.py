@@ -23,6 +23,9 @@ _SPARSE = 0.4
 _SETTLED = 0.4
 #: A use that is in the minority in its zone may spread this many metres from where it stands.
 _SPREAD = 100.0
+#: Lots with less than this share of the town's usual density are nearly bare.
+_BARE = 0.03
+#: The height of one storey, in metres.
 _LOWEST = 3.0
 _NOTED_ZONES = 30
 
@@ -54,12 +57,14 @@ def complete_plan(zones: pd.Series, given: pd.DataFrame, stock: Stock, lots: Lot
         return np.bincount(zone, values * private).astype(float)[zone]
 
     ground = np.maximum(zone_sum(net), 1e-9)
-    in_use = np.minimum(net, ORDINARY_LOTS * typical * np.maximum(stock.principal, 1)) * sample
+    # Where even the built lots are nearly bare, they are tracts with a house, and no measure of a lot.
+    ordinary = ORDINARY_LOTS * np.where(usual["edif"] < _BARE * town["edif"], town["lot"], typical)
+    in_use = np.minimum(net, ordinary * np.maximum(stock.principal, 1)) * sample
     has_limits = ~np.isnan([stated[name] for name in ("max_edif", "max_cover", "min_lot")]).all(axis=0)
     sparse = (zone_sum(in_use) < _SPARSE * ground) & ~has_limits & sample.any()
     middle = pd.Series(np.where(private, net, np.nan)).groupby(zone).transform("median").to_numpy()
     settled = (middle <= ORDINARY_LOTS * town["lot"]) | (zone_sum(sample) >= _SETTLED * zone_sum(private))
-    tract = net > ORDINARY_LOTS * typical
+    tract = net > ordinary
 
     least = np.where(np.isnan(stated["min_lot"]), usual["least"], stated["min_lot"])
     house = np.minimum(usual["house"], town["house"])

@@ -20,7 +20,7 @@ Bools = NDArray[np.bool_]
 
 _BLANKS = ("", "-", "--", "–", "—", "?", ".", "n/a", "#n/a", "n.a.", "nan", "nat", "null", "<null>", "<na>")
 _NO_NUMBER = (*_BLANKS, "na", "none", "unknown", "n.d.", "nd", "k.a.", "unbekannt", "inconnu", "onbekend")
-_UNIT = r"(?<=\d)(m[²³23]?|sq\.?(ft|m)\.?|sf|ft[²³23]?|%)$"
+_UNIT = r"(?<=\d)(m[23]?|sq\.?(ft|m)\.?|sf|ft[23]?|%)$"
 _YES = ("1", "true", "t", "yes", "y", "x", "ja", "oui", "si", "wahr", "vrai")
 _NO = ("0", "false", "f", "no", "n", "nein", "non", "nee", "falsch", "faux")
 
@@ -110,7 +110,13 @@ class Table:
         if pd.api.types.is_numeric_dtype(column):
             values = column.to_numpy(float, na_value=np.nan)
             return np.where(np.isfinite(values), values, np.nan)
-        text = as_text(column).str.lower().str.replace("[ '’\u2009]", "", regex=True).str.replace("−", "-")
+        text = (
+            as_text(column)
+            .str.normalize("NFKC")
+            .str.lower()
+            .str.replace("[ '’]", "", regex=True)
+            .str.replace("−", "-")
+        )
         text = text.where(~text.isin(_NO_NUMBER), "")
         percent = text.str.endswith("%").to_numpy(bool)
         if text.str.contains(r"[^\d.,]").any():

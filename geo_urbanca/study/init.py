@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import json
 import os
 import shutil
 from collections.abc import Mapping, Sequence
@@ -22,6 +21,7 @@ from geo_urbanca.sources.values import fold
 from geo_urbanca.study.ground import Ground
 from geo_urbanca.study.guess import FIELDS, Guesser
 from geo_urbanca.study.reader import Reader, checked_crs
+from geo_urbanca.study.restart import earlier_run
 from geo_urbanca.study.schema import VACANCY, Study, StudyFile, load_study
 from geo_urbanca.study.survey import Survey, build_survey
 from geo_urbanca.study.template import study_text
@@ -107,7 +107,7 @@ def init_study(
     guesser = Guesser(Reader(target.parent), Vocabulary.load(vocabulary), fields or {}, crs, units)
     if vocabulary:
         written(vocabulary)
-    data: dict[str, Any] = {"name": name or _town_name(cells or osm or "")}
+    data: dict[str, Any] = {}
     if osm:
         data["osm"] = {"path": written(osm)}
     if streets or download_streets:
@@ -117,17 +117,24 @@ def init_study(
     for use, sources in (land or {}).items():
         for source in _several(sources):
             guesser.open("land", written(source), use=use)
-    prepared = cells and is_prepared(guesser.tables["cells"][0].table.frame)
-    earlier = _earlier_run(cells, guesser.reader.notes) if cells and prepared else {}
-    data["year"] = year if year is not None else earlier.get("to") or guesser.latest_year()
-    settings = parse(StudyFile, data | guesser.data() | {"credits": earlier.get("credits", [])})
-    # The download waits for the first run, so that a study can be written offline.
-    offline = settings.model_copy(update={"streets": None}) if download_streets else settings
+    if cells and is_prepared(guesser.tables["cells"][0].table.frame):
+        earlier = earlier_run(split_layer(cells)[0], guesser.reader.notes)
+        if osm:
+            earlier.pop("streets", None)
+        if "path" in earlier.get("streets", {}):
+            earlier["streets"]["path"] = written(earlier["streets"]["path"])
+        data = earlier | data
+    data["name"] = name or data.get("name") or _town_name(cells or osm or "")
+    data["year"] = year if year is not None else data.get("year") or guesser.latest_year()
+    settings = parse(StudyFile, data | guesser.data())
+    # A download waits for the first run, so that a study can be written offline.
+    later = settings.streets and settings.streets.download
+    offline = settings.model_copy(update={"streets": None} if later else {})
     survey = guessed_survey(offline, guesser, VACANCY)
     town = survey.town()
     settings = settings.model_copy(update={"zones": survey.settings.zones})
     notes = list(town.notes)
-    if not town.streets and not download_streets:
+    if not town.streets and not later:
         notes.append(Note("assumed", "There are no streets, so neighbourhoods are straight-line rings."))
     _write(target, study_text(settings, guesser.tables, town, survey.zones()), notes)
     return load_study(target), notes
@@ -176,19 +183,6 @@ def _town_name(source: File) -> str:
     file = split_layer(source)[0].resolve()
     name = file.name.split(".")[0] if ".osm" in file.name.lower() else file.parent.name or file.stem
     return name[:1].upper() + name[1:].replace("_", " ")
-
-
-def _earlier_run(cells: File, notes: list[Note]) -> dict[str, Any]:
-    """Return the record of the run whose result the cells are, or nothing."""
-    file = split_layer(cells)[0]
-    try:
-        record = json.loads(file.with_name("run.json").read_text(encoding="utf-8-sig"))
-    except (OSError, ValueError):
-        return {}
-    if not isinstance(record, dict) or not isinstance(record.get("to"), int):
-        return {}
-    notes.append(Note("read", f"run.json: the result is the state at the end of {record['to']}."))
-    return record
 
 
 def _write(target: Path, text: str, notes: list[Note]) -> None:

@@ -74,7 +74,7 @@ def study_text(
     elif not settings.osm:
         lines += ["", "# Without streets, neighbourhoods are straight-line rings.", "# [streets]"]
         lines.append('# path = "streets.osm"  # or, in its place: download = true')
-    return "\n".join([*lines, *_zones(settings, zones), *_demand(town), ""])
+    return "\n".join([*lines, *_zones(settings, zones), *_demand(town, settings.demand), ""])
 
 
 def _line(key: str, value: Any, remark: str = "") -> str:
@@ -126,8 +126,11 @@ def _zones(settings: StudyFile, zones: pd.DataFrame) -> Iterator[str]:
             )
 
 
-def _demand(town: Town) -> Iterator[str]:
+def _demand(town: Town, earlier: Mapping[str, float] | None) -> Iterator[str]:
     yield from ["", "[demand]"]
+    if earlier:
+        yield from (_line(key, value, "as in the run before") for key, value in earlier.items())
+        return
     origin = (
         "the trend of the ten years before the start"
         if town.demand

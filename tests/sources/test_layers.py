@@ -140,3 +140,9 @@ def test_a_dbf_from_another_export(shapefile, tmp_path):
     shapefile.with_suffix(".dbf").write_bytes(other.with_suffix(".dbf").read_bytes())
     with pytest.raises(InputError, match=r"21 shapes, but its \.dbf file has 5 rows"):
         read_layer(shapefile)
+
+
+def test_a_geojson_feature_that_gdal_skips_is_reported(tmp_path):
+    path = tmp_path / "cells.geojson"
+    path.write_text(village.cells().to_crs(4326).to_json().replace('"Feature"', '"feature"', 1))
+    assert "21 shapes, but only 20" in read_layer(path)[1][0].text

@@ -148,3 +148,19 @@ def test_the_rules_file_lies_under_the_study_and_is_no_part_of_preparation(tmp_p
     (tmp_path / "rules.toml").write_text("[demand]\nvacancy = 0.5")
     assert load_study(path).preparation_key() != key
     assert prepare_town(path).cells["used_res"][0] == 300
+
+
+def test_a_run_goes_on_from_its_result_with_its_streets_and_demand(tmp_path):
+    from geo_urbanca.analysis.forecast import run
+    from geo_urbanca.city import City
+    from geo_urbanca.export import write
+
+    street = village.layer([village.box(-5, -5, 205, 65).boundary], name=["Ring"])
+    path = village.study(tmp_path, "[demand]\ngrowth = 0.04", streets=street)
+    first = run(City.from_study(path), to=2030, seed=1)
+    write(first, tmp_path / "out")
+    study, _ = init_study(tmp_path / "next" / "study.toml", cells=tmp_path / "out" / "result.gpkg")
+    town = prepare_town(study)
+    assert first.cells["new_vol"].sum() > 0
+    assert_same(town, first)
+    assert (town.year, study.model["demand"]["growth"], len(town.streets.lines)) == (2030, 0.04, 1)

@@ -76,6 +76,8 @@ class Algorithm(QgsProcessingAlgorithm):
         # Parameters that are passed on as they are, by the option that each stands for.
         self.options: dict[str, str] = {}
         ask = QgsProcessingParameterFile("COMMAND", f"The {command.NAME} command", optional=True)
+        # QGIS's own filter, *.*, refuses a name without a dot.
+        ask.setFileFilter("All files (*)")
         found = _find()
         if not found:
             self.add(ask)

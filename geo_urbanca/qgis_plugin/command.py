@@ -45,7 +45,7 @@ def is_command(path: str) -> bool:
 
 
 def find(chosen: str = "") -> list[str] | None:
-    """Return how to start the command: as the user chose, as the zip was made, or as found on this machine."""
+    """Return how to start the command: as the user chose, as the zip was made, or as it is found."""
     if is_command(chosen):
         return [chosen]
     with suppress(OSError, ValueError, KeyError):

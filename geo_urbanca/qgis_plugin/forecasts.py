@@ -67,7 +67,7 @@ class Compare(ResultAlgorithm):
     """``geo-urbanca compare``."""
 
     subcommand = "compare"
-    title = "4. Compare a rezoning or other scenarios"
+    title = "4. Compare scenarios"
     about = (
         "Runs the town with and without a change, and maps the difference.\n"
         "For a rezoning, draw its outline in a scratch layer, or select parcels and tick Selected features "

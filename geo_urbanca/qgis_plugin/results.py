@@ -104,4 +104,7 @@ def load_maps(path: Path, project: QgsProject, what: str) -> str:
     place = what if path.parent.name == "OUTPUT" else path.parent.name
     group: QgsLayerTreeGroup = project.layerTreeRoot().insertGroup(0, f"{source.findtext('title')}: {place}")
     loaded, failure = QgsLayerDefinition.loadLayerDefinition(document, project, group, reading)
+    # The Layers panel folds a group that was empty when it was added.
+    group.setExpanded(False)
+    group.setExpanded(True)
     return "" if loaded else failure

@@ -71,8 +71,8 @@ class CreateStudy(Algorithm):
         """Add the layers, their fields and the year."""
         for name, (_, label, kinds, advanced) in _LAYERS.items():
             self.add(QgsProcessingParameterFeatureSource(name, label, kinds, optional=True), "", advanced)
-        osm = "OpenStreetMap files (*.osm *.pbf *.bz2)"
-        label = "Or, with no layers, an OpenStreetMap file"
+        osm = "OpenStreetMap files (*.osm *.pbf *.bz2 *.gz *.xml)"
+        label = "OpenStreetMap file, for whatever is not given above"
         self.add(QgsProcessingParameterFile("OSM", label, optional=True, fileFilter=osm), "--osm")
         self.add_whole_number("--year", "Year that the data describe", None, 1800, 2500)
         self.add(QgsProcessingParameterString("NAME", "Name of the town", optional=True), "--name")
@@ -148,7 +148,7 @@ class Check(Algorithm):
         page.write_text(
             f'<!DOCTYPE html><html lang="en"><meta charset="utf-8"><title>{html.escape(study.name)}</title>'
             f'<body style="font-family: sans-serif; max-width: 70em"><h1>{html.escape(study.name)}</h1>'
-            f'<img alt="The town as it was read" width="100%" src="data:image/png;base64,{encoded}">{findings}',
+            f'<img alt="The town as read" width="100%" src="data:image/png;base64,{encoded}">{findings}',
             encoding="utf-8",
         )
         return {"OUTPUT": str(page)}

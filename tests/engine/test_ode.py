@@ -89,17 +89,17 @@ def test_the_mean_of_runs_approaches_the_ode_as_events_get_smaller():
 @pytest.mark.parametrize("extensions", [{}, {"redevelopment": True, "delay": 1.3}])
 def test_a_town_that_fills_up_keeps_its_invariants_and_its_plan(extensions):
     scene = random_scene(3)
-    scene = edited(scene, max_edif=scene.columns["max_edif"] / 2)
-    path = MeanField(Model.load({"demand": {"growth": 0.06}, "extensions": extensions}), scene)
+    rush = {name: {"demand": steady(2e5)} for name in ("build_home", "build_industry")}
+    path = MeanField(Model.load({"processes": rush, "extensions": extensions}), scene)
     for _ in range(4):
-        path.advance(1.5)
+        path.advance(1)
         now = path.scene.columns
         assert min(now[name].min() for name in DYNAMIC) >= 0
         assert min(each.left(now).min() for each in INVARIANTS) > -1e-6
         for cap in PLAN_CAPS:
             assert (cap.left(now) > np.minimum(cap.left(scene.columns), 0) - 1e-6).all()
     homes = path.ledger["build_home"]
-    assert homes["no_room"] > homes["made"] > 0
+    assert min(homes["no_room"], homes["made"]) > 1e4
     border = scene.columns["is_border"] > 0
     assert all((now[name] == scene.columns[name])[border].all() for name in ("vol_res", "used_res"))
     # Little may be lost in trimming what a step overshoots.

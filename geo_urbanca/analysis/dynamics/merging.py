@@ -16,7 +16,7 @@ from geo_urbanca.analysis.dynamics.subject import Subject
 from geo_urbanca.city import City, describe
 from geo_urbanca.columns import ACCESS, DUE, LIMITS, LOT, PLAN, STATE, VOLUMES
 from geo_urbanca.errors import InputError, Note, suggest
-from geo_urbanca.model import Floats
+from geo_urbanca.model import Floats, evaluate
 from geo_urbanca.model.graph import walk
 from geo_urbanca.network.placing import place_cells
 
@@ -92,7 +92,12 @@ def _merge_numbers(subject: Subject, group: NDArray[np.intp]) -> dict[str, Float
         with np.errstate(invalid="ignore"):
             return total(np.where(known, values, 0) * weight) / total(known * weight)
 
-    columns["land_used"] = np.where((room > 0) | (columns["allow_farm"] > 0), columns["land_used"], area)
+    usable = room > 0
+    for law in model.processes.values():
+        if "land_used" in law.jump:
+            allowed, margin = evaluate([law.allowed, law.room], subject.scene, model.parameters)
+            usable |= (allowed > 0) & (margin >= 0)
+    columns["land_used"] = np.where(usable, columns["land_used"], area)
     sums = [node for node in walk(model.roots()) if node.op in ("ring", "total")]
     summed = {name for node in sums for name in node.inputs} - {*LIMITS, *PLAN, *LOT}
     merged: dict[str, Floats | NDArray[np.bool_]] = {}

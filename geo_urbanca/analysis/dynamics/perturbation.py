@@ -60,7 +60,7 @@ def response(
     Returns
     -------
     Finding
-        ``cells`` has the final ``difference`` from the unchanged town. ``table`` has a row for each ``year``:
+        ``cells`` has the final ``change`` from the unchanged town. ``table`` has a row for each ``year``:
         the difference ``inside`` and ``outside`` the changed cells, the sum of its sizes in all cells
         (``absolute``), and its ``reach``: the mean distance in metres from those cells, of what is outside.
     """
@@ -105,9 +105,7 @@ def response(
     else:
         far = "" if np.isnan(last.reach) else f", at {last.reach:,.0f} m on average"
         text += f" in the changed cells, and by {last.outside:+,.0f} in the others{far}."
-    parts = subject.parts(
-        "response", {"difference": gap}, paths[0].warnings(), years=len(rows), column=column
-    )
+    parts = subject.parts("response", {"change": gap}, paths[0].warnings(), years=len(rows), column=column)
     return Finding(**parts, summary=[text], table=table)
 
 
@@ -176,7 +174,7 @@ def check_border(city: City, *, years: float = 15, params: Params = None) -> Fin
     -------
     Finding
         ``table`` has, for the "empty" and the "built up" border, the change in the ``total`` of new volume
-        and the share of it that ``moved`` to other cells. ``cells`` has each cell's larger ``difference``.
+        and the share of it that ``moved`` to other cells. ``cells`` has each cell's larger ``change``.
         ``record["steers"]`` says whether either share is above 5%.
     """
     check_years(years)
@@ -220,7 +218,7 @@ def check_border(city: City, *, years: float = 15, params: Params = None) -> Fin
         notes.append(Note("warning", verdict))
         warnings.warn(verdict, stacklevel=2)
     empty, full = (each - base for each in found.values())
-    maps = {"difference": np.where(np.abs(empty) > np.abs(full), empty, full), "is_border": border}
+    maps = {"change": np.where(np.abs(empty) > np.abs(full), empty, full), "is_border": border}
     parts = subject.parts("check_border", maps, notes, years=years, steers=steers)
     return Finding(**parts, summary=[*summary, verdict], table=table)
 

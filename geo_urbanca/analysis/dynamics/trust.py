@@ -56,7 +56,7 @@ def check_ode(
     Returns
     -------
     Finding
-        ``cells`` has the new volume by ``ode``, its ``mean`` over the runs, and their ``gap``. ``table`` has
+        ``cells`` has the new volume as ``ode_vol`` and the runs' ``mean_vol``, and the ``gap``. ``table`` has
         a row for the change in each column: its total by ``ode``, the ``mean`` and its standard ``error``,
         the ``gap`` as a share of the mean, the ``correlation`` by cell, and the ``ceiling`` that the runs'
         noise puts on that. ``record["trusted"]`` says whether new volume is within 3% in total, with a
@@ -96,7 +96,7 @@ def check_ode(
         f"In {years:g} years the ODE builds {new['ode']:,.0f} m³, and {runs} runs {new['mean']:,.0f} ± "
         f"{new['error']:,.0f} m³: a gap of {new['gap']:+.1%}.{by_cell}"
     )
-    maps = {"ode": ode[0, :-1], "mean": means[0, :-1], "gap": (ode - means)[0, :-1]}
+    maps = {"ode_vol": ode[0, :-1], "mean_vol": means[0, :-1], "gap": (ode - means)[0, :-1]}
     return Finding(
         **subject.parts("check_ode", maps, notes, years=years, runs=runs, trusted=trusted),
         summary=[summary, "The ODE can be trusted here." if trusted else notes[0].text],

@@ -30,8 +30,8 @@ def plan_limit(dial: Dial) -> list[Note]:
 def assumptions(course: Course, system: Subsystem) -> list[Note]:
     """Say what the equilibria are equilibria of."""
     text = f"The town's size is held, and only these processes run: {', '.join(course.model.processes)}."
-    kept = " Totals that they conserve stay as they are today." if system.conserved else ""
-    return [Note("assumed", text + kept), *plan_limit(course.dial)]
+    kept = " Totals that they conserve stay as today in the ODE, but may wander in the runs."
+    return [Note("assumed", text + kept * bool(system.conserved)), *plan_limit(course.dial)]
 
 
 def shortfalls(diagram: Diagram, dial: Dial) -> list[Note]:

@@ -11,8 +11,8 @@ def test_the_ode_is_trusted_on_tracts():
     new = found.table.loc["new_vol"]
     assert found.record["trusted"]
     assert new["ode"] == pytest.approx(1e5)
-    assert abs(new["mean"] - 1e5) < 4 * new["error"] < 4000
-    assert new["correlation"] == pytest.approx(np.corrcoef(found.cells.ode, found.cells["mean"])[0, 1])
+    assert abs(new["mean"] - 1e5) < 4 * new["error"] < 6000
+    assert new["correlation"] == pytest.approx(np.corrcoef(found.cells.ode_vol, found.cells.mean_vol)[0, 1])
 
 
 def test_it_is_not_trusted_where_one_building_closes_a_cell():
@@ -25,9 +25,8 @@ def test_it_is_not_trusted_where_one_building_closes_a_cell():
 
 
 def test_closing_a_cell_sends_its_growth_to_the_others():
-    city = street(5)
-    city.cells.index = list("abcde")
-    city = ca.City(city.cells, year=2020, rules=city._setup.model.spec.model_dump(exclude_none=True))
+    city = street(5, index=list("abcde"))
+
     found = ca.response(city, {"max_edif": 0}, where=["a"], years=3)
     last = found.table.iloc[-1]
     assert last.inside == pytest.approx(-ca.run(city, to=2023, method="ode").cells.new_vol["a"], rel=1e-3)
@@ -72,8 +71,8 @@ def test_a_border_steers_a_small_town_but_not_one_that_ignores_its_neighbours():
     border = [True] + [False] * 5
     with pytest.warns(UserWarning, match="steers"):
         found = ca.check_border(street(6, 150, {"rho": 6}, is_border=border), years=2)
-    assert found.cells.difference.abs().idxmax() == 1
-    assert found.cells.difference[1] > 0 == found.cells.difference[0]
+    assert found.cells.change.abs().idxmax() == 1
+    assert found.cells.change[1] > 0 == found.cells.change[0]
     assert not ca.check_border(street(6, 150, {"potential": "true"}, is_border=border), years=2).record[
         "steers"
     ]

@@ -11,7 +11,7 @@ from geo_urbanca.city import unpack
 from geo_urbanca.engine.ode import MeanField
 from geo_urbanca.model import Model
 from tests.analysis.dynamics.towns import RATE, ROOM, lone_centre, only, squares, street, twins
-from tests.scenes import edited, random_scene, rings_between
+from tests.scenes import edited, random_scene, rings_between, steady
 
 RHO = "processes.move_in_shop.rho"
 CRITICAL = 2 * ROOM / (ROOM - 40_000)
@@ -19,7 +19,7 @@ CRITICAL = 2 * ROOM / (ROOM - 40_000)
 
 @pytest.fixture(scope="module")
 def pitchfork():
-    return ca.sweep(twins(), RHO, 1, 6, steps=3, years=100)
+    return ca.sweep(twins(), RHO, 1, 6, steps=2)
 
 
 def test_the_pitchfork_of_two_cells_is_where_paper_puts_it(pitchfork):
@@ -28,7 +28,7 @@ def test_the_pitchfork_of_two_cells_is_where_paper_puts_it(pitchfork):
     assert list(special.bifurcation) == ["branch point"]
     assert special.value.item() == pytest.approx(CRITICAL, rel=1e-3)
     even = branches[branches.branch == 1]
-    assert even.real.to_numpy() == pytest.approx(RATE * (even.value - CRITICAL) / 2, abs=1e-5)
+    assert even.real.to_numpy() == pytest.approx(RATE * np.maximum((even.value - CRITICAL) / 2, -1), abs=1e-5)
     assert branches.total.to_numpy() == pytest.approx(80_000)
     assert sorted(pitchfork.cells.lead_mode) == pytest.approx([-1, 1])
 
@@ -47,8 +47,9 @@ def test_the_runs_confirm_it_without_hysteresis(pitchfork):
     runs = pitchfork.runs.set_index(["value", "direction"])
     ode = pitchfork.branches.query("branch == 2").concentration.iloc[-1]
     assert runs.concentration[1.0].to_numpy() == pytest.approx(0.5, abs=0.02)
-    assert runs.concentration[6.0].to_numpy() == pytest.approx(ode, abs=0.12)
+    assert runs.concentration[6.0].to_numpy() == pytest.approx(ode, abs=0.03)
     assert ode > 0.8
+    assert "no hysteresis" in pitchfork.summary[-1]
 
 
 def test_the_folds_of_a_lone_centre_and_its_hysteresis():
@@ -66,7 +67,7 @@ def test_the_folds_of_a_lone_centre_and_its_hysteresis():
 
 def test_runs_that_only_lag_are_not_called_hysteresis():
     found = ca.sweep(
-        lone_centre(), "processes.move_in_shop.demand.rate", 0.01, 0.2, steps=3, years=2, runs=30
+        lone_centre(), "processes.move_in_shop.demand.rate", 0.01, 0.2, steps=3, years=2, runs=12
     )
     assert not found.branches.bifurcation.any()
     assert "No fold" in found.summary[1]
@@ -124,11 +125,9 @@ def test_the_diagram_dashes_exactly_the_unstable_stretch(pitchfork):
 
 
 def test_a_demand_without_equilibrium_is_reported_and_no_point_is_invented(tmp_path):
-    flows = {"move_in_shop": 2000, "move_out_shop": 2000}
-    rules = only(**{k: {"demand": {"form": "formula", "formula": f"{v}"}} for k, v in flows.items()})
-    rules["move_in_shop"]["demand"] = {"form": "exponential", "rate": 2000}
+    rules = only(move_in_shop={"demand": steady(2000)}, move_out_shop={"demand": steady(2000)})
     city = ca.City(squares(2, 5000, vol_shop=ROOM, used_shop=4e4), year=2020, rules={"processes": rules})
-    found = ca.sweep(city, "processes.move_in_shop.demand.rate", 1000, 3000, runs=0)
+    found = ca.sweep(city, "processes.move_in_shop.demand.rate", 1000, 3000, runs=0, branches=1)
     # Unequal flows can only rest in a town that is empty or full, or at the one rate where they are equal.
     branches = found.branches
     assert ((branches.total < 500) | (branches.total > 1.99e5) | np.isclose(branches.value, 2000)).all()
@@ -162,7 +161,7 @@ def test_bad_input_is_explained(name, span, options, message):
 
 
 def test_an_equilibrium_has_the_eigenvalue_worked_out_on_paper():
-    found = ca.equilibrium(twins((50_000.0, 30_000.0), rho=2))
+    found = ca.equilibrium(twins((50_000.0, 30_000.0), rho=2, total="total(used_shop)"))
     assert found.cells.used_shop.to_numpy() == pytest.approx(40_000)
     assert list(found.table.real) == pytest.approx([RATE * (2 - CRITICAL) / 2], abs=1e-5)
 

@@ -32,13 +32,13 @@ def shop_rules(entry, points, floor):
     return {"statements": {"busy": busy}, "processes": processes}
 
 
-def twins(used=(40_000.0, 40_000.0), rho=1):
+def twins(used=(40_000.0, 40_000.0), rho=1, total="start(total(used_shop))"):
     """Two distant cells that share a fixed volume U of shops, which like company.
 
     With P = μ(u)^ρ (K − u), du₁/dt = ν U P₁ / (P₁ + P₂) − ν u₁. At u = U / 2 the ramp gives μ = 3/4 and
     μ' = 3 / (4 U), so a difference grows at ν (u P' / P − 1) = ν (ρ / 2 − K / (K − u)).
     """
-    entry = {"rho": rho, "demand": {"form": "formula", "formula": f"{RATE} * total(used_shop)"}}
+    entry = {"rho": rho, "demand": {"form": "formula", "formula": f"{RATE} * {total}"}}
     cells = squares(2, 5000, vol_shop=ROOM, used_shop=used)
     return City(cells, year=2020, rules=shop_rules(entry, [0, sum(used)], 0.5), seed=1)
 
@@ -50,10 +50,11 @@ def lone_centre():
     return City(cells, year=2020, rules=shop_rules(entry, [20_000, 60_000], 0.05), seed=1)
 
 
-def street(count=12, side=300.0, rules=None, **columns):
+def street(count=12, side=300.0, rules=None, index=None, **columns):
     """Tracts in a row, in which homes are built at a steady rate, and like to stand near others."""
     built = {"vol_res": 2e4, "used_res": 1.9e4, "area_cover": 3e3, "land_res": 1e4, "land_used": 1e4}
     built = {name: value * (side / 300) ** 2 for name, value in built.items()}
     cells = squares(count, side, side, **built | {"max_edif": 2.0, "zone_lot": 500.0} | columns)
+    cells.index = index or cells.index
     homes = {"potential": "people_nearby", "demand": {"form": "exponential", "rate": 20_000}}
     return City(cells, year=2020, rules={"processes": only(build_home=homes | (rules or {}))}, seed=1, dt=5)

@@ -105,7 +105,8 @@ def findings(name: str, town: pd.DataFrame, cells: pd.DataFrame) -> list[str]:
         mean, low, high = (rounded(scale * row[each], sign=True) for each in ("difference", "low", "high"))
         remarks = [f"{low} to {high}"] * bool(with_interval and row["low"] < row["high"])
         remarks += ["may be chance"] * bool(row["noise"] and row["difference"])
-        return f"{mean} {unit}" + (f" ({', '.join(remarks)})" if remarks else "")
+        text = mean if unit in ("homes", "people") else f"{mean} {unit}"
+        return f"{text} ({', '.join(remarks)})" if remarks else text
 
     first = f"{name}: new volume changes by {amount('new_vol', with_interval=True)} in the whole town"
     if "new_vol_here" in rows.index:

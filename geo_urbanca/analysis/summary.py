@@ -115,7 +115,7 @@ def _account(model: Model, demand: pd.DataFrame, name: str) -> str:
     text += f", {rounded(refused)} refused"
     if refused > 0:
         text += " because another request took the site first"
-    if row["unmet"] > 0:
+    if row["unmet"] > row["asked"] / 100:
         text += f", {rounded(row['unmet'])} unmet because {row['cause']}"
     return f"{text}."
 

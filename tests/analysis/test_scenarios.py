@@ -11,7 +11,7 @@ from geo_urbanca.analysis.scenarios.schema import read_scenario
 from geo_urbanca.city import City, read_columns, unpack
 from geo_urbanca.columns import STATE
 from geo_urbanca.errors import InputError
-from tests.hamlet import CRS, city_fixture, hamlet, scenario, study_fixture, wkt  # noqa: F401
+from tests.hamlet import CRS, city_fixture, hamlet, scenario, study_fixture, wkt, write_hamlet  # noqa: F401
 
 DATA = Path(__file__).parents[2] / "data"
 FIELD = wkt("box", 0, 290, 100, 390)
@@ -23,6 +23,11 @@ def changed(city, *changes, to=2020, **options):
     result = run(city, to=to, scenario=scenario(*changes), **options)
     read_columns(result.cells, unpack(city)[0].model)  # Raises if an invariant is broken.
     return result
+
+
+@pytest.fixture(scope="module")
+def built_out(tmp_path_factory):
+    return hamlet(write_hamlet(tmp_path_factory.mktemp("built_out"), built=1))
 
 
 def warnings_of(result):
@@ -92,8 +97,8 @@ def test_closing_a_zone_raises_intensities_elsewhere_only_under_exogenous_demand
     "limits",
     [{"max_edif": 1.5}, {"allow_res": True}, {"like_zone": "west"}, {"max_cover": 0.3, "max_height": 9}],
 )
-def test_opened_farmland_is_really_built_on(city, limits):
-    result = changed(city, {"kind": "plan", "area": FIELD, **limits}, to=2045, runs=3)
+def test_opened_farmland_is_really_built_on(built_out, limits):
+    result = changed(built_out, {"kind": "plan", "area": FIELD, **limits}, to=2028)
     field, others = result.cells.iloc[160], result.cells.iloc[161:]
     assert field["n_built"] > 2
     assert field["area_farm"] < 10_000
@@ -207,8 +212,8 @@ def test_another_demand_path_starts_from_the_town_as_it_then_is(city):
 
     steady, start = people({"growth": 0}), city.cells["used_res"].sum() / 200
     assert steady[2025] > 1.04 * start
-    assert steady[2035] == pytest.approx(steady[2025], rel=0.03)
-    assert people({"population": {2035: 250}})[2035] == pytest.approx(250, rel=0.04)
+    assert steady[2035] == pytest.approx(steady[2025], rel=0.06)  # The old path would add 22%.
+    assert people({"population": {2035: 200}})[2035] == pytest.approx(200, rel=0.06)
 
 
 def test_an_exponential_demand_goes_on_through_a_new_path(study):

@@ -47,7 +47,8 @@ def fingerprint(*parts: Any) -> str:
             for each in value:
                 feed(each)
         else:
-            digest.update(f"{value!r},".encode())
+            # A number is NumPy's in a town that was just prepared, and Python's in one from the cache.
+            digest.update(f"{value.item() if isinstance(value, np.generic) else value!r},".encode())
 
     feed(parts)
     return digest.hexdigest()

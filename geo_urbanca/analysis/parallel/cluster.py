@@ -12,7 +12,7 @@ import threading
 import time
 import uuid
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, Future, wait
 from typing import Any
 
 import cloudpickle
@@ -132,7 +132,7 @@ class Ticket:
         """Wait a while, and say whether the job has ended."""
         self._cluster.size()
         with self._cluster.explained(), contextlib.suppress(TimeoutError):
-            distributed.wait([self._future], seconds)
+            self._future.exception(timeout=seconds)
         return self._future.done()
 
     def result(self) -> Any:
@@ -149,7 +149,19 @@ def _connect(address: Any) -> Any:
     remedy = "Give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786."
     if not isinstance(address, str) or not address.strip():
         raise InputError(f"{address!r} is neither an address nor a Client.", remedy, place="scheduler")
-    try:
-        return distributed.Client(address.strip(), timeout=ANSWER_WITHIN, set_as_default=False)
-    except (OSError, ValueError, OverflowError, RuntimeError, TypeError) as error:
-        raise InputError(f"no Dask scheduler answers at {address}.", remedy, place="scheduler") from error
+    answer: Future[Any] = Future()
+
+    def call() -> None:
+        try:
+            answer.set_result(
+                distributed.Client(address.strip(), timeout=ANSWER_WITHIN, set_as_default=False)
+            )
+        except Exception as error:  # noqa: BLE001 - whatever went wrong, the remedy is the same
+            answer.set_exception(error)
+
+    # Dask's own timeout does not cover a port that accepts the call and then stays silent.
+    threading.Thread(target=call, daemon=True).start()
+    if not wait([answer], ANSWER_WITHIN + 2).done or answer.exception():
+        cause = answer.exception() if answer.done() else None
+        raise InputError(f"no Dask scheduler answers at {address}.", remedy, place="scheduler") from cause
+    return answer.result()

@@ -98,6 +98,10 @@ def rezone(
         if differs.any():
             changed[key] = columns[key].copy()
             changed[key][cells] = np.where(differs, new[key], old[key])
+    if changed and opened.any():
+        # Nobody opens a field for one house: it will be divided, and compete as that many lots.
+        changed["is_estate"] = columns["is_estate"].copy()
+        changed["is_estate"][np.flatnonzero(cells)[opened]] = 1.0
     return changed
 
 

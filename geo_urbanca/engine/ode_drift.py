@@ -18,12 +18,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geo_urbanca.columns import DUE, VOLUMES
+from geo_urbanca.engine.ode_parts import PartialFunction
 from geo_urbanca.errors import InputError
 from geo_urbanca.model import DYNAMIC, Floats, Function, Model, Scene
 from geo_urbanca.model.state import PLAN_CAPS, RESOURCES, ROUNDING
 
 #: The paces to choose from, in times a year. A higher one makes the equation stiffer, and so slower.
 PACES = (8.0, 16.0, 32.0, 64.0)
+
+#: With fewer cells than this, leaving some of them out saves no time.
+_MANY_CELLS = 1000
 
 
 class Flows(NamedTuple):
@@ -90,8 +94,8 @@ class Drift:
         self.roots = [demand.rate for demand in model.demands.values()]
         for law in model.processes.values():
             self.roots += [law.appeal, law.room, law.mean_size, *law.mean_jump.values()]
-        self._function = Function(self.roots, scene, model.parameters, [*self.columns, "n_recent", *vary])
         self.possible = _possible(model, scene)
+        self._function = self._prepare([*self.columns, "n_recent", *vary])
         self.pace = 1.0
         self.slots = self._count_slots()
         self.pace = self._choose_pace()
@@ -141,6 +145,17 @@ class Drift:
                 for column, jump in offers[name].jump.items():
                     found.change[self.columns.index(column)] += events * jump
         return found
+
+    def _prepare(self, vary: list[str]) -> Function | PartialFunction:
+        given = (self.scene, self.model.parameters, vary)
+        rare = [name for name, where in self.possible.items() if where.mean() < 0.5]
+        if not rare or self.scene.size < _MANY_CELLS:
+            return Function(self.roots, *given)
+        marks = [False] * len(self.model.demands)
+        for name, law in self.model.processes.items():
+            marks += [name in rare] * (3 + len(law.mean_jump))
+        cells = np.flatnonzero(np.any([self.possible[name] for name in rare], axis=0))
+        return PartialFunction(self.roots, marks, cells, *given)
 
     def _offers(
         self, values: Iterator[Any], columns: Mapping[str, Floats], parameters: Mapping[str, float]

@@ -6,15 +6,15 @@ With those held, cells are independent, so one evaluation gives the derivative b
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from geo_urbanca.engine.ode_drift import Drift, Flows
+from geo_urbanca.engine.ode_parts import cut
 from geo_urbanca.model import Floats, Function
-from geo_urbanca.model.graph import Expr, Graph, walk
 
 #: A difference is taken over this share of a value, plus `_LEAST`. It is forward, since 0 is a limit.
 _SHARE, _LEAST = 3e-8, 1e-6
@@ -69,7 +69,10 @@ class Linearisation:
 
     def __init__(self, drift: Drift, vary: Collection[str] = ()) -> None:
         self._drift = drift
-        outer, self._sums = _cut(drift.roots, drift.columns)
+        outer, self._sums = cut(
+            drift.roots,
+            lambda node: node.op in ("ring", "total") and not node.inputs.isdisjoint(drift.columns),
+        )
         given, varying = (drift.scene, drift.model.parameters), [*drift.columns, *vary]
         self._outer = Function(outer, *given, [*varying, *self._sums])
         self._values = Function(list(self._sums.values()), *given, varying)
@@ -136,21 +139,3 @@ class Linearisation:
                     moved[row],
                     [each[row].squeeze() if np.ndim(each) == 2 else each for each in values],
                 )
-
-
-def _cut(roots: Sequence[Expr], state: Collection[str]) -> tuple[list[Expr], dict[str, Expr]]:
-    """Return the expressions with a made-up column for each sum over the state, and those sums by name."""
-    graph, sums = Graph(), {}
-    whole: dict[int, Expr] = {}
-    cut: dict[int, Expr] = {}
-    moving = {node.id for node in walk(roots, lambda node: node.op != "start")}
-    for node in walk(roots):
-        whole[node.id] = graph.apply(node.op, *(whole[arg.id] for arg in node.args), value=node.value)
-        if node.id not in moving or node.inputs.isdisjoint(state):
-            cut[node.id] = whole[node.id]
-        elif node.op in ("ring", "total"):
-            sums[f"@sum {node.id}"] = node
-            cut[node.id] = graph.column(f"@sum {node.id}")
-        else:
-            cut[node.id] = graph.apply(node.op, *(cut[arg.id] for arg in node.args), value=node.value)
-    return [cut[root.id] for root in roots], sums

@@ -6,6 +6,7 @@ from geo_urbanca.engine import Simulation
 from geo_urbanca.engine.ode import MeanField
 from geo_urbanca.engine.ode_drift import Drift
 from geo_urbanca.engine.ode_linear import Linearisation
+from geo_urbanca.engine.ode_parts import PartialFunction
 from geo_urbanca.engine.reference import Reference
 from geo_urbanca.errors import InputError
 from geo_urbanca.model import DYNAMIC, Model
@@ -66,6 +67,16 @@ def test_intensities_are_the_reference_engines_where_events_fit():
     assert sum(each.any() for each in expected.values()) >= 7
     for name, intensity in expected.items():
         assert flows.events[name] == pytest.approx(intensity, rel=1e-9), name
+
+
+def test_leaving_out_the_cells_without_room_changes_nothing(monkeypatch):
+    scene, model = random_scene(2, 150), Model.load({"extensions": {"redevelopment": True}})
+    now = {"n_recent": scene.columns["n_recent"] + 0.5, "used_res": scene.columns["used_res"] * 0.99}
+    expected = Drift(model, scene)(now, 2023.0).change
+    monkeypatch.setattr("geo_urbanca.engine.ode_drift._MANY_CELLS", 0)
+    drift = Drift(model, scene)
+    assert isinstance(drift._function, PartialFunction)
+    assert drift(now, 2023.0).change == pytest.approx(expected, rel=1e-12)
 
 
 def test_the_mean_of_runs_approaches_the_ode_as_events_get_smaller():

@@ -38,6 +38,7 @@ PLAN = {
     "allow_ind": "Industry allowed",
     "allow_farm": "Farming allowed",
     "is_border": "Fixed border cell",
+    "is_estate": "Free land is to be divided into lots",
 }
 
 #: Other facts about the lot. A prepared state may leave these out.

@@ -36,6 +36,7 @@ def random_scene(seed, size=60, year=2020):
         "min_lot": rng.choice([0.0, 400], size),
         "zone_lot": rng.choice([500.0, 900], size),
         "is_border": (rng.random(size) < 0.1) * 1.0,
+        "is_estate": (np.arange(size) % 7 == 3) * 1.0,
         "lot_front": rng.uniform(0, 40, size),
         "lot_shape": rng.uniform(0.1, 0.8, size),
     }

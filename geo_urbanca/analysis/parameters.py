@@ -92,8 +92,9 @@ class Parameters:
 
     def draw(self, model: Model, rng: np.random.Generator) -> Model:
         """Return the model with values drawn from the uncertainty of the fit."""
-        self.apply(model)
         values = self.values
+        if not values.keys() <= model.parameters.keys():
+            model = self.apply(model)
         noise = self._root() @ rng.standard_normal(len(values))
         for (name, each), z in zip(self.estimates.items(), noise, strict=True):
             if each.high > each.low:

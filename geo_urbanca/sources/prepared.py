@@ -80,9 +80,9 @@ def prepared_columns(cells: Table, lots: Lots) -> pd.DataFrame:
     for name, default in defaults.items():
         values = _amounts(cells, name) if name in present else np.full(len(table), np.nan)
         table[name] = np.where(np.isnan(values) | ((values == 0) & (name == "zone_lot")), default, values)
-    for name in (*ALLOW_COLUMNS.values(), "is_border"):
+    for name in (*ALLOW_COLUMNS.values(), "is_border", "is_estate"):
         values = cells.flags(name) if name in present else np.full(len(table), np.nan)
-        table[name] = np.where(np.isnan(values), name != "is_border", values > 0)
+        table[name] = np.where(np.isnan(values), name.startswith("allow_"), values > 0)
     zone = next((name for name in ("plan_zone", "zone") if name in present), None)
     table["plan_zone"] = as_text(cells.column(zone)).to_numpy() if zone else ""
     cells.note("read", "a prepared state, taken as it is")

@@ -75,6 +75,11 @@ def take_stock(buildings: pd.DataFrame, year: int, net: Floats, civic: Floats, f
     )
 
 
+def are_blocks(stock: Stock) -> bool:
+    """Say whether the cells are blocks and not lots: most built ones hold more than a house and annexes."""
+    return bool(stock.built.any() and np.median(stock.principal[stock.built]) > 3)
+
+
 def starting_state(stock: Stock, plan: pd.DataFrame, vacancy: float) -> dict[str, Floats]:
     """Return the state, the net area, and what the buildings add to the lot's columns.
 

@@ -18,7 +18,7 @@ from geo_urbanca.sources.plan import complete_plan, sample_lots, summarise_zones
 from geo_urbanca.sources.prepared import is_prepared, prepared_columns, set_aside
 from geo_urbanca.sources.shapes import largest_of
 from geo_urbanca.sources.specs import FIXED_LAND
-from geo_urbanca.sources.stock import Stock, recent_growth, starting_state, take_stock
+from geo_urbanca.sources.stock import Stock, are_blocks, recent_growth, starting_state, take_stock
 from geo_urbanca.sources.values import Table, fold
 from geo_urbanca.sources.zones import fill_zones, one_spelling
 from geo_urbanca.study.ground import Ground, check_zones, read_cells, read_ground
@@ -66,6 +66,7 @@ class Survey:
         table = plan.assign(**state, **ground.columns)
         bordering = self._zone_setting(plan["plan_zone"], "border")
         table["is_border"] |= bordering.eq(True).to_numpy()
+        table["is_estate"] = are_blocks(then[0])
         demand = recent_growth(standing, year)
         notes += [*self._stock_notes(ground, table, standing, year), *zone_notes(summary)]
         buildings = standing[list(_BUILDING_COLUMNS)]

@@ -31,8 +31,7 @@ def lots(side=40):
     x = 400_000 + width.cumsum(axis=1) - width
     y = 4_600_000 + depth.cumsum(axis=0) - depth + 12 * (np.arange(side)[:, None] // 3)
     shapes = shapely.box(x, y, x + width, y + depth).ravel()
-    plan = {"zone": "town", "max_edif": 2.0, "max_cover": 0.4, "max_height": 10.0, "min_lot": 150.0}
-    return gpd.GeoDataFrame(plan, index=range(side**2), geometry=shapes, crs=25831)
+    return gpd.GeoDataFrame({"zone": "town"}, index=range(side**2), geometry=shapes, crs=25831)
 
 
 def houses(cells, position, year, volume, footprint):
@@ -42,7 +41,7 @@ def houses(cells, position, year, volume, footprint):
     margin = (1 - np.sqrt(footprint / shapely.area(shapes))) / 2
     dx, dy = margin * (east - west), margin * (north - south)
     drawn = shapely.box(west + dx, south + dy, east - dx, north - dy)
-    return gpd.GeoDataFrame({"use": "house", "year": year, "volume": volume}, geometry=drawn, crs=cells.crs)
+    return gpd.GeoDataFrame(geometry=drawn, crs=cells.crs).assign(use="house", year=year, volume=volume)
 
 
 def old_houses(cells):

@@ -42,7 +42,7 @@ def test_a_new_estate_with_no_house_yet_gets_the_towns_limits():
     state = town_from_frames(
         cells().assign(zone=["old"] * 12 + ["new"] * 8 + ["wood"]), buildings=houses()
     ).cells
-    assert list(room(state)[12:]) == pytest.approx([600] * 8 + [0])
+    assert list(room(state)[12:]) == pytest.approx([600] * 9)
 
 
 def test_limits_from_the_study(tmp_path):
@@ -151,3 +151,16 @@ def test_invariants_and_volume_hold_on_random_untidy_towns(seed):
     state = town_from_frames(parcels, buildings=table, vacancy=seed % 2 / 10).cells
     village.assert_sound(state)
     assert village.volume(state).sum() == pytest.approx(3 * table["floor_area"].sum())
+
+
+def test_remote_fields_do_not_get_a_house_each():
+    fields = [
+        box(100 * (n % 20), 1000 + 100 * (n // 20), 100 * (n % 20) + 100, 1100 + 100 * (n // 20))
+        for n in range(200)
+    ]
+    parcels = pd.concat(
+        [cells()[:20], layer([box(0, 70, 100, 170), *fields], zone=["fields"] * 201)], ignore_index=True
+    )
+    assert list(room(town_from_frames(parcels, buildings=houses()).cells)[20:]) == pytest.approx(
+        [600] + [0] * 200
+    )

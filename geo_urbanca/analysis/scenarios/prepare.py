@@ -59,7 +59,7 @@ class Prepared:
         self.course = replace(baseline, stages=tuple(stages))
         fixed = {name: values for stage in stages for name, values in stage.columns.items() if name in LABELS}
         self.cells = cells.assign(
-            **{name: values > 0 if name.startswith("allow_") else values for name, values in fixed.items()}
+            **{name: v > 0 if name.startswith(("allow_", "is_")) else v for name, v in fixed.items()}
         )
         self.notes += self._places.notes
         own = {str(scenario.path.resolve()): file_hash(scenario.path)} if scenario.path else {}

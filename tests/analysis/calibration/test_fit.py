@@ -80,7 +80,7 @@ def test_the_city_is_left_as_it_was(city, fitted):
 
 @pytest.mark.parametrize("simulator", ["stochastic", "ode"])
 def test_two_maps_without_years_are_fitted_by_distance(simulator):
-    name, city = "statements.fronts_street.floor", histories.town(side=30)
+    name, city = "statements.fronts_street.floor", histories.town(side=24)
     later = histories.later_town(city, seed=1, truth={name: 0.08}, dated=False)
     params = calibrate(city, to=END, observed=later, fit=[name], simulator=simulator, workers=1)
     found = params.estimates[name]

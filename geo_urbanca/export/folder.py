@@ -42,7 +42,7 @@ def check_folder(folder: AnyPath, inputs: Iterable[AnyPath]) -> None:
     inputs
         The files that the result is made from, which must not be replaced.
     """
-    folder = Path(folder)
+    folder = Path(folder).expanduser()
     with _explained(folder):
         existing = next(each for each in (folder, *folder.absolute().parents) if os.path.lexists(each))
         if not existing.is_dir():
@@ -70,8 +70,8 @@ def staged(folder: AnyPath, inputs: Iterable[AnyPath], *, result: bool = False) 
     result
         Also refuse to replace a file that no earlier result wrote.
     """
-    folder = Path(folder)
-    work = folder / f"{_WORK}{uuid.uuid4().hex[:8]}"
+    folder = Path(folder).expanduser()
+    work = folder.absolute() / f"{_WORK}{uuid.uuid4().hex[:8]}"
     created = not folder.exists()
     with _explained(folder):
         recover(folder)
@@ -104,7 +104,7 @@ def recover(folder: Path) -> None:
 
 def _lock(work: Path) -> sqlite3.Connection:
     """Take a lock that ends with the process. SQLite has one on every system."""
-    connection = sqlite3.connect(work / "lock", timeout=0, isolation_level=None)
+    connection = sqlite3.connect(work.absolute() / "lock", timeout=0, isolation_level=None)
     try:
         connection.execute("PRAGMA journal_mode = OFF")
         connection.execute("BEGIN EXCLUSIVE")
@@ -237,7 +237,7 @@ def _flush(path: Path) -> None:
 def _explained(folder: Path) -> Iterator[None]:
     try:
         yield
-    except (OSError, sqlite3.OperationalError) as error:
+    except (OSError, sqlite3.DatabaseError) as error:
         reason = getattr(error, "strerror", None) or error
         denied = getattr(error, "errno", None) in (errno.EACCES, errno.EPERM, errno.EROFS)
         remedy = "Choose a folder that you may write to." if denied else "Check the path and the free space."

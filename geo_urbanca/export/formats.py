@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import struct
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
@@ -10,7 +11,6 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyogrio
 import shapely
 
 from geo_urbanca.export.fields import unique_names
@@ -139,16 +139,13 @@ def _of_one_type(layer: Layer) -> Layer:
 
 def _check_whole(path: Path, rows: int) -> None:
     """Check the files' sizes against their headers, because GDAL reports no failure while it closes them."""
-    sizes = {}
-    for suffix in (".shp", ".shx", ".dbf"):
-        with path.with_suffix(suffix).open("rb") as file:
-            head = file.read(28)
-        if suffix == ".dbf":
-            sizes[suffix] = int.from_bytes(head[8:10], "little") + rows * int.from_bytes(
-                head[10:12], "little"
-            )
+    for part in map(path.with_suffix, (".shp", ".shx", ".dbf")):
+        with part.open("rb") as file:
+            head = file.read(100).ljust(100, b"\0")
+        if part.suffix == ".dbf":
+            count, start, width = struct.unpack_from("<IHH", head, 4)
+            whole = count == rows and part.stat().st_size >= start + rows * width
         else:
-            sizes[suffix] = max(100, 2 * int.from_bytes(head[24:28], "big"))
-    short = any(path.with_suffix(suffix).stat().st_size < size for suffix, size in sizes.items())
-    if short or pyogrio.read_info(path)["features"] != rows:
-        raise OSError(f"{path.name} was cut short")
+            whole = part.stat().st_size == 2 * struct.unpack_from(">I", head, 24)[0] >= 100 + 8 * rows
+        if not whole:
+            raise OSError(f"{part.name} was cut short")

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import dataclasses
 import json
+import os
 import re
+import tempfile
 import unicodedata
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -136,17 +138,17 @@ def write_layer(layer: Layer, path: Path, driver: str, **options: Any) -> None:
         options["crs"] = layer.crs and _crs_text(layer.crs)
     if driver == "GPKG":
         options["layer_metadata"] = {_LAYOUT_KEY: json.dumps(layer.layout, default=jsonable)}
-    with _gdal_errors():
+    with _for_gdal(path) as file:
         table = pa.table(columns).to_reader(max_chunksize=_BATCH)
-        pyogrio.write_arrow(table, path, layer=layer.name, driver=driver, **options)
+        pyogrio.write_arrow(table, file, layer=layer.name, driver=driver, **options)
 
 
 def read_layer(path: Path, name: str) -> tuple[pd.DataFrame, Layout]:
     """Return the table that a GeoPackage layer was made from, without geometry unless it had its own."""
-    with _gdal_errors():
-        layout = json.loads(pyogrio.read_info(path, layer=name)["layer_metadata"][_LAYOUT_KEY])
+    with _for_gdal(path) as file:
+        layout = json.loads(pyogrio.read_info(file, layer=name)["layer_metadata"][_LAYOUT_KEY])
         geometry = layout.get("geometry")
-        about, table = pyogrio.read_arrow(path, layer=name, read_geometry=geometry is not None)
+        about, table = pyogrio.read_arrow(file, layer=name, read_geometry=geometry is not None)
     if geometry is None:
         return restore(table, layout), layout
     shapes = shapely.from_wkb(table[about["geometry_name"]].to_numpy())
@@ -186,10 +188,19 @@ def _crs_text(crs: CRS) -> str:
 
 
 @contextmanager
-def _gdal_errors() -> Iterator[None]:
-    with warnings.catch_warnings():
+def _for_gdal(path: Path) -> Iterator[Path]:
+    """Yield a name for a file that pyogrio takes as it is, and turn its failures into OSError."""
+    path = path.absolute()
+    with warnings.catch_warnings(), ExitStack() as stack:
         warnings.filterwarnings("ignore", "'crs' was not provided")
+        # Older GDAL warns when a large number in a Shapefile loses some of its 15 decimals.
+        warnings.filterwarnings("ignore", "Value .* too larger number")
+        if os.name != "nt" and re.search("[!;]", str(path)):
+            # pyogrio would split the path there, as if it were the address of an archive.
+            link = Path(stack.enter_context(tempfile.TemporaryDirectory()), "folder")
+            link.symlink_to(path.parent)
+            path = link / path.name
         try:
-            yield
+            yield path
         except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
             raise OSError(str(error)[-200:]) from error

@@ -31,7 +31,9 @@ def write_project(path: Path, outcome: Outcome, layers: Mapping[str, Layer], sty
     tree, listed = SubElement(root, "layer-tree-group"), SubElement(root, "projectlayers")
     ids = (f"geo_urbanca_layer_{number}" for number in itertools.count(1))
     for title, shown, members in _groups(outcome, layers, styles):
-        group = SubElement(tree, "layer-tree-group", name=title, checked=_CHECKED[shown], expanded="1")
+        group = SubElement(
+            tree, "layer-tree-group", name=title, checked=_CHECKED[shown], expanded=str(int(shown))
+        )
         group.attrib |= {"mutually-exclusive": "1", "mutually-exclusive-child": "0"}
         for position, style in enumerate(members):
             on = shown and position == 0

@@ -54,6 +54,9 @@ def write(outcome: Outcome, folder: AnyPath, *, formats: Iterable[str] = ()) -> 
         If an input or an unrelated file would be replaced, a file is open in another program, or the
         disk is full. What was in the folder is then unchanged.
     """
+    if not isinstance(outcome, Result | Comparison):
+        cause = f"a {type(outcome).__name__} is not a result."
+        raise InputError(cause, "Pass what run, compare or validate returns.", place="outcome")
     formats = [formats] if isinstance(formats, str) else list(formats)
     for name in formats:
         if name not in FORMATS:
@@ -80,7 +83,7 @@ def read_result(folder: AnyPath) -> Outcome:
 
     Values that were edited in ``result.gpkg`` since are read as they now stand.
     """
-    folder = Path(folder)
+    folder = Path(folder).expanduser()
     if folder.name in (RECORD, GEOPACKAGE) and folder.is_file():
         folder = folder.parent
     recover(folder)

@@ -211,7 +211,8 @@ def _sequential(column: str, title: str, numbers: np.ndarray) -> Theme:
     inner = _breaks(rest, (0.25, 0.5, 0.75, 0.95) if zero else (0.2, 0.4, 0.6, 0.8), whole="year" in column)
     texts = [f"{edge:.0f}" if "year" in column else number(edge, 9) for edge in inner]
     if inner:
-        labels = [f"Up to {texts[0]}", *(f"{a} to {b}" for a, b in pairwise(texts)), f"Over {texts[-1]}"]
+        over = "After" if "year" in column else "Over"
+        labels = [f"Up to {texts[0]}", *(f"{a} to {b}" for a, b in pairwise(texts)), f"{over} {texts[-1]}"]
     else:
         labels = [" to ".join(dict.fromkeys([number(rest.min()), number(rest.max())]))] if rest.size else []
     top = [math.floor(rest.max()) + 1] if rest.size else []

@@ -2,13 +2,15 @@ import json
 import sqlite3
 import subprocess
 import sys
-from contextlib import closing
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import pytest
 
 from geo_urbanca.errors import InputError
 from geo_urbanca.export import check_folder, read_result, staged, write
+from geo_urbanca.export.formats import FORMATS
+from geo_urbanca.export.layers import map_layers
 from tests.conftest import require
 from tests.export import outcomes
 
@@ -23,6 +25,19 @@ def put(folder, text, names=NAMES, inputs=()):
     with staged(folder, inputs, result=True) as work:
         for name in names:
             (work / name).write_text(json.dumps({"files": names, "text": text}))
+
+
+@contextmanager
+def full_disk(limit):
+    require(sys.platform != "win32", "a limit on file size stands in for the full disk")
+    import resource
+
+    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (limit, usual[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, usual)
 
 
 def quick():
@@ -178,17 +193,20 @@ def test_the_files_of_a_living_writer_are_not_cleared_away(tmp_path):
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_a_disk_that_fills_at_any_point_loses_nothing(tmp_path):
-    require(sys.platform != "win32", "a limit on file size stands in for the full disk")
-    import resource
-
     write(quick(), tmp_path)
     before, size = contents(tmp_path), (tmp_path / "result.gpkg").stat().st_size
-    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
     for limit in (0, *range(20_000, size, 24_576), size - 1):
-        resource.setrlimit(resource.RLIMIT_FSIZE, (limit, usual[1]))
-        try:
-            with pytest.raises(InputError, match=r"cannot be written(.|\n)*free space"):
-                write(quick(), tmp_path)
-        finally:
-            resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+        with pytest.raises(InputError, match=r"cannot be written(.|\n)*free space"), full_disk(limit):
+            write(quick(), tmp_path)
         assert contents(tmp_path) == before
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("name", FORMATS)
+def test_an_export_that_lacks_only_its_last_bytes_is_noticed(tmp_path, name):
+    layers = map_layers(quick())
+    FORMATS[name](tmp_path, layers, [])
+    size = max(path.stat().st_size for path in tmp_path.iterdir())
+    refused = pytest.raises(InputError, match="cannot be written")
+    with refused, staged(tmp_path / "out", []) as work, full_disk(size - 5):
+        FORMATS[name](work, layers, [])

@@ -45,8 +45,8 @@ def folder(tmp_path):
 @pytest.mark.parametrize("make", [outcomes.forecast, outcomes.comparison, outcomes.validation])
 def test_what_is_read_equals_what_was_written(tmp_path, make):
     outcome = make(outcomes.awkward_cells(), share=1)
-    write(outcome, tmp_path / "l'été à Sant Martí #1 100%")
-    assert_same(read_result(tmp_path / "l'été à Sant Martí #1 100%"), outcome)
+    write(outcome, tmp_path / "l'été à Sant Martí #1; 100%!")
+    assert_same(read_result(tmp_path / "l'été à Sant Martí #1; 100%!"), outcome)
     assert_same(outcome, make(outcomes.awkward_cells(), share=1))
 
 

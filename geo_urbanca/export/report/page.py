@@ -35,7 +35,7 @@ _NOTE_HEADINGS = {
 }
 
 
-def write_report(path: Path, outcome: Outcome) -> None:
+def write_report(path: Path, outcome: Result | Comparison) -> None:
     """Write an outcome's report."""
     import jinja2
 
@@ -47,7 +47,6 @@ def write_report(path: Path, outcome: Outcome) -> None:
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    assert isinstance(outcome, Result | Comparison)
     atlas = Atlas(outcome)
     content = _forecast(outcome, atlas) | _method(outcome)
     kind = "forecast"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import bz2
+import codecs
 import gzip
 import itertools
 import shutil
@@ -95,6 +96,7 @@ def read_layers(
             ET.ParseError,
             OSError,
             EOFError,
+            UnicodeError,
             zlib.error,
             DataSourceError,
             DataLayerError,
@@ -102,7 +104,8 @@ def read_layers(
         ) as e:
             raise InputError(
                 f"cannot be read as OpenStreetMap data ({e}).",
-                "Give a whole .osm, .osm.bz2 or .osm.pbf file. If it was cut short, download it again.",
+                "Give a whole .osm, .osm.bz2 or .osm.pbf file. If it was cut short, download it again; "
+                "if it was edited, save it as UTF-8.",
                 path,
             ) from None
 
@@ -131,7 +134,10 @@ def _read_layer(source: Path, layer: str, config: Path, where: str | None) -> gp
 
 def _elements(file: IO[bytes], path: Path, limits: SizeLimits) -> Iterator[ET.Element]:
     """Yield the nodes, ways and relations of OSM XML, without those that an editor marked as deleted."""
-    events = ET.iterparse(file, ("start", "end"))
+    # An editor that saves as UTF-16 leaves the declaration saying UTF-8; the byte-order mark is right.
+    wide = file.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+    file.seek(0)
+    events = ET.iterparse(codecs.getreader("utf-16")(file) if wide else file, ("start", "end"))
     _, root = next(events)
     if root.tag != "osm":
         raise ET.ParseError(f"it starts with <{root.tag}>, not <osm>")

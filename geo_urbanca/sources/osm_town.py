@@ -17,7 +17,7 @@ from geo_urbanca.sources.files import SizeLimits
 from geo_urbanca.sources.osm_buildings import describe_buildings
 from geo_urbanca.sources.osm_features import Features, read_features
 from geo_urbanca.sources.osm_lots import cut_lots, typical_lot
-from geo_urbanca.sources.osm_tags import ZONES
+from geo_urbanca.sources.osm_tags import LOCAL_STREETS, ZONES
 from geo_urbanca.sources.osm_zones import FRINGE, land_uses, zone_land
 
 CREDIT = "© OpenStreetMap contributors, ODbL"
@@ -27,6 +27,8 @@ DENSE = 0.7
 REMOTE = 60.0
 #: An empty piece of land is no cell unless it is somewhere this wide, as a share of the typical lot's side.
 NARROWEST = 0.4
+#: A town has more buildings than this for each local street; a well-mapped one has five or more.
+_FEWEST = 0.05
 
 
 @dataclass(frozen=True)
@@ -59,8 +61,7 @@ def read_osm_town(path: str | PathLike[str], *, limits: SizeLimits | None = None
     land = land_uses(areas)
     buildings, assumed = describe_buildings(areas, land, points)
     main = (buildings["use"] != "outbuilding").to_numpy()
-    if not main.any():
-        raise _no_buildings(path, lines)
+    notes += _check_buildings(int(main.sum()), lines, path)
 
     blocks = zone_land(land, lines, buildings[main])
     if blocks.empty:
@@ -76,22 +77,27 @@ def read_osm_town(path: str | PathLike[str], *, limits: SizeLimits | None = None
     return OsmTown(cells, buildings[main].reset_index(drop=True), notes, [CREDIT])
 
 
-def _no_buildings(path: Path, lines: gpd.GeoDataFrame) -> InputError:
-    streets = int((lines["highway"] != "").sum())
-    return InputError(
-        f"it has {streets:,} streets but no buildings, so no town can be made from it alone.",
-        "Export the area again with its buildings and land use, or give this file as --streets "
-        "beside your own parcels (--cells).",
-        path,
-    )
+def _check_buildings(count: int, lines: gpd.GeoDataFrame, path: Path) -> list[Note]:
+    """Refuse an extract of streets alone, and warn of one whose buildings are thinly mapped."""
+    streets = int(lines["highway"].isin(LOCAL_STREETS).sum())
+    found = f"{streets:,} local streets but {f'only {count:,}' if count else 'no'} buildings"
+    # An extract of streets keeps the odd building that is also tagged as a way or a platform.
+    if count <= _FEWEST * streets:
+        raise InputError(
+            f"it has {found}, so no town can be made from it alone.",
+            "Export the area again with its buildings and land use, or give this file as --streets "
+            "beside your own parcels (--cells).",
+            path,
+        )
+    text = f"{path.name} has {found}. Where buildings are not mapped, built lots will look empty."
+    return [Note("warning", text)] if count < streets else []
 
 
 def _clean(features: Features, path: Path) -> tuple[Features, list[Note]]:
     """Return valid shapes in metres, and a note on those that had to be mended or left out."""
     shaped = Features(*(frame[~(frame.geometry.isna() | frame.is_empty)] for frame in features))
     standing = shaped.areas[shaped.areas["building"] != ""]
-    if standing.empty:
-        raise _no_buildings(path, shaped.lines)
+    _check_buildings(len(standing), shaped.lines, path)
     crs = metric_crs(standing)
     areas, lines, points = (frame.to_crs(crs).reset_index(drop=True) for frame in shaped)
     invalid = ~areas.is_valid

@@ -179,6 +179,7 @@ def with_inline_coordinates(town):
         ("año 1.osm.bz2", lambda town: bz2.compress(town.xml())),
         ("town.osm.gz", lambda town: gzip.compress(town.xml())),
         ("utf16.OSM", lambda town: town.xml(encoding="utf-16")),
+        ("notepad.osm", lambda town: town.xml().decode().encode("utf-16")),
         ("overpass.xml", lambda town: town.xml(town.relations + town.ways * 2 + town.nodes[::-1])),
         ("josm.osm", as_josm),
         ("out geom.osm", with_inline_coordinates),
@@ -206,6 +207,13 @@ def test_a_file_of_streets_alone_says_what_to_do(tmp_path):
     town.way([(0, 0), (100, 0)], highway="residential")
     with pytest.raises(InputError, match=r"(?s)town\.osm: .*no buildings.*--streets"):
         town.read(tmp_path)
+    for row in range(1, 30):
+        town.way([(0, 50 * row), (100, 50 * row)], highway="residential")
+    town.box(10, 10, 22, 20, building="yes")
+    with pytest.raises(InputError, match="30 local streets but only 1 buildings"):
+        town.read(tmp_path)
+    town.box(40, 10, 52, 20, building="yes")
+    assert any("will look empty" in note.text for note in town.read(tmp_path).notes)
 
 
 @pytest.mark.parametrize(

@@ -144,7 +144,7 @@ def _check_whole(path: Path, rows: int) -> None:
             head = file.read(100).ljust(100, b"\0")
         if part.suffix == ".dbf":
             count, start, width = struct.unpack_from("<IHH", head, 4)
-            whole = count == rows and part.stat().st_size >= start + rows * width
+            whole = count == rows and start > 0 and part.stat().st_size >= start + rows * width
         else:
             whole = part.stat().st_size == 2 * struct.unpack_from(">I", head, 24)[0] >= 100 + 8 * rows
         if not whole:

@@ -54,9 +54,9 @@ def write(outcome: Outcome, folder: AnyPath, *, formats: Iterable[str] = ()) -> 
         If an input or an unrelated file would be replaced, a file is open in another program, or the
         disk is full. What was in the folder is then unchanged.
     """
-    if not isinstance(outcome, Result | Comparison):
+    if not isinstance(outcome, Result | Comparison | Sweep | Finding):
         cause = f"a {type(outcome).__name__} is not a result."
-        raise InputError(cause, "Pass what run, compare or validate returns.", place="outcome")
+        raise InputError(cause, "Pass what run, compare, validate or sweep returns.", place="outcome")
     formats = [formats] if isinstance(formats, str) else list(formats)
     for name in formats:
         if name not in FORMATS:

@@ -97,7 +97,9 @@ def _method(outcome: Outcome) -> dict[str, Any]:
         kind: [note.text for note in outcome.notes if note.kind == kind]
         for kind in ("warning", *_NOTE_HEADINGS)
     }
-    settings = {key: record[key] for key in ("method", "runs", "seed", "dt_days") if key in record}
+    settings: dict[str, Any] = {
+        key: record[key] for key in ("method", "runs", "seed", "dt_days") if key in record
+    }
     settings |= record.get("parameters") or {}
     settings |= {key: record[key] for key in ("network", "validation") if key in record}
     scenarios = {

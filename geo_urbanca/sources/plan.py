@@ -25,6 +25,8 @@ _SETTLED = 0.4
 _SPREAD = 100.0
 #: Lots with less than this share of the town's usual density are nearly bare.
 _BARE = 0.03
+#: Open country: a cell of this many town lots, this many metres from any built lot.
+_FIELD, _REMOTE = 10.0, 300.0
 #: The height of one storey, in metres.
 _LOWEST = 3.0
 _NOTED_ZONES = 30
@@ -43,7 +45,7 @@ def complete_plan(zones: pd.Series, given: pd.DataFrame, stock: Stock, lots: Lot
     the hills to a town's density, so its tracts get the density of the zone as a whole. Its ordinary
     lots keep the built lots' indices only if it is settled or laid out in town lots. Every empty lot
     has room for one house all the same: that is how the countryside and young towns are built, and
-    how likely it is, is for the rules to say.
+    how likely it is, is for the rules to say. Only large cells in open country have not.
     """
     zone: Ints = pd.factorize(zones)[0]
     sample = sample_lots(stock, lots)
@@ -70,7 +72,8 @@ def complete_plan(zones: pd.Series, given: pd.DataFrame, stock: Stock, lots: Lot
     house = np.minimum(usual["house"], town["house"])
     # An empty lot on the small side still takes a typical house, as its built neighbours did.
     densest = 2 * np.maximum(usual["edif"], town["edif"])
-    room = np.where(stock.built | (net < least), 0, np.minimum(house / net, densest))
+    remote = sparse & ~settled & (net > _FIELD * town["lot"]) & ~_near_buildings(lots, sample)
+    room = np.where(stock.built | (net < least) | remote, 0, np.minimum(house / net, densest))
     edif = np.maximum(usual["edif"], room)
     cover = np.minimum(usual["cover"] * edif / usual["edif"], np.maximum(usual["cover"], 0.8))
     # One factory in the hills is no reason to scatter its volume over them as houses.
@@ -99,6 +102,13 @@ def complete_plan(zones: pd.Series, given: pd.DataFrame, stock: Stock, lots: Lot
     for name, allowed in _allowed_uses(zone, stock, lots, sample, tract, sparse & ~settled).items():
         plan[name] = np.where(np.isnan(stated[name]), allowed, stated[name] > 0)
     return pd.DataFrame(plan).assign(sparse=sparse)
+
+
+def _near_buildings(lots: Lots, sample: Bools) -> Bools:
+    near, placed = np.zeros(len(sample), dtype=bool), lots.area > 0
+    if sample.any():
+        near[placed] = KDTree(lots.xy[sample]).query(lots.xy[placed], workers=2)[0] <= _REMOTE
+    return near
 
 
 def _usual_lots(zone: Ints, stock: Stock, sample: Bools) -> tuple[dict[str, Floats], dict[str, float]]:

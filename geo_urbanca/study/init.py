@@ -145,7 +145,7 @@ def guessed_survey(settings: StudyFile, guesser: Guesser, vacancy: float) -> Sur
     survey = build_survey(settings, vacancy, guesser.reader)
     if not isinstance(survey.ground, Ground):
         return survey
-    zones, notes = {}, list(survey.notes)
+    zones, notes = dict(survey.settings.zones), list(survey.notes)
     for name, meaning in guesser.zone_meanings().items():
         inside = survey.ground.zone.map(fold).eq(fold(name))
         homes = survey.buildings["cell"][survey.buildings["use"].eq("res")].unique()

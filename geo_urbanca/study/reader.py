@@ -21,9 +21,9 @@ from geo_urbanca.sources.buildings import STATE_USES
 from geo_urbanca.sources.files import SizeLimits, split_layer
 from geo_urbanca.sources.layers import read_layer
 from geo_urbanca.sources.shapes import require_overlap
-from geo_urbanca.sources.specs import BuildingsSource, CellsSource, Source
+from geo_urbanca.sources.specs import BuildingsSource, CellsSource, Source, Zone
 from geo_urbanca.sources.tables import is_table, read_table
-from geo_urbanca.sources.values import Table
+from geo_urbanca.sources.values import Table, fold
 from geo_urbanca.study.schema import StreetsSource, StudyFile, locate
 
 #: Parts of the layer names that are likely for each input, where a file has several layers.
@@ -91,6 +91,7 @@ class Reader:
         """Return the study with the cells, buildings and streets that it lacks taken from ``[osm]``."""
         if not settings.osm:
             return settings
+        from geo_urbanca.sources.osm_tags import CLOSED_ZONES
         from geo_urbanca.sources.osm_town import read_osm_town
 
         if not (settings.cells and settings.buildings) and _OSM_CELLS not in self.frames:
@@ -102,8 +103,17 @@ class Reader:
         cells = {"path": _OSM_CELLS, "id": "cell", "zone": "zone", "use": "land", "codes": land}
         buildings = {name: name for name in ("use", "year", "floors", "height")}
         codes = {short: use for use, short in STATE_USES.items()}
+        zones = dict(settings.zones)
+        stated = {fold(name) for name, zone in zones.items() if zone.model_fields_set}
+        present = set() if settings.cells or settings.zoning else set(self.frames[_OSM_CELLS]["zone"])
+        if closed := [name for name in CLOSED_ZONES if name in present - stated]:
+            zones = {name: zone for name, zone in zones.items() if fold(name) not in closed}
+            zones |= {name: Zone(max_edif=0) for name in closed}
+            text = f"No building is allowed on {' or '.join(closed)}; give max_edif in [zones] to open it."
+            self.notes.append(Note("assumed", text))
         return settings.model_copy(
             update={
+                "zones": zones,
                 "cells": settings.cells or CellsSource.model_validate(cells),
                 "buildings": settings.buildings
                 or [BuildingsSource.model_validate({"path": _OSM_BUILDINGS, "codes": codes, **buildings})],

@@ -112,8 +112,12 @@ def _zones(settings: StudyFile, zones: pd.DataFrame) -> Iterator[str]:
         # A zone that is inferred may be gone in another start year, so it gets no table until it is edited.
         yield from ["", f"# {heading}" if name in INFERRED_ZONES else heading]
         own = guessed[code].model_dump(exclude_defaults=True) if code in guessed else {}
-        yield from (_line(key, value, "DOUBTFUL: told from its name") for key, value in own.items())
-        if zone is None or "land" in own:
+        for key, value in own.items():
+            closed = key == "max_edif"
+            yield _line(
+                key, value, "closed; give a limit to open it" if closed else "DOUBTFUL: told from its name"
+            )
+        if zone is None or {"land", "max_edif"} & own.keys():
             continue
         if zone["sparse"]:
             yield "# Sparsely built, so its tracts get little room until a limit is given."

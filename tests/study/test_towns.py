@@ -60,9 +60,9 @@ def test_vallirana(vallirana):
 def test_vallirana_without_all_or_half_of_its_zones(vallirana, footprints, blank):
     parcels = vallirana.cells.copy()
     parcels.loc[::blank, "zone"] = None
-    assert_believable(
-        town_from_frames(parcels, buildings=footprints).cells, vallirana.cells["zone"] == "rural"
-    )
+    state = town_from_frames(parcels, buildings=footprints).cells
+    # Without its zone, a small rural parcel among houses cannot be told from a lot; the hills can.
+    assert_believable(state, (vallirana.cells["zone"] == "rural") & (state["area_net"] > 10_000))
 
 
 @pytest.mark.parametrize("crs", [4326, 3857, "+proj=utm +zone=31 +ellps=GRS80 +units=us-ft"])
@@ -136,5 +136,5 @@ def test_openstreetmap_alone(tmp_path):
     state = town.cells
     assert_sound(state)
     assert len(town.streets.lines) > 100
-    assert room(state)[state["zone"].isin(["open land", "farmland"])].sum() < 0.1 * room(state).sum()
+    assert room(state)[state["zone"].isin(["open land", "farmland"])].sum() == 0 < room(state).sum()
     assert any("OpenStreetMap" in credit for credit in town.credits)

@@ -94,11 +94,13 @@ def noise(folder: Path, runs: int) -> None:
             1 - np.var(new - old, axis=0).sum() / (np.var(new, axis=0) + np.var(old, axis=0)).sum()
             for old, new in zip(baseline, volumes(scenario), strict=True)
         ]
-        print("  {:<16}whole region {:.0%}, by place {:.0%}, by cell {:.0%}".format(name, *removed))
+        print("  {:<16}whole region {:.1%}, by place {:.1%}, by cell {:.1%}".format(name, *removed))
 
 
 def stop(folder: Path, runs: int) -> None:
     """Time how long the command lives after Ctrl-C, in the middle of an ensemble."""
+    # A background job ignores Ctrl-C, and would hand that on to the command.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     with subprocess.Popen(
         command(IMAGINARY, 2040, 10_000, folder / "stopped"), stderr=subprocess.PIPE
     ) as child:

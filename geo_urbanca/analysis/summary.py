@@ -22,8 +22,13 @@ _UNATTRACTIVE = "its rule gives 0 to every cell that has room"
 def rounded(value: float, *, sign: bool = False) -> str:
     """Return a number to three significant figures, in plain digits."""
     value = float(f"{value:.3g}")
-    decimals = 0 if abs(value) >= 100 or value % 1 == 0 else 1 if abs(value) >= 10 else 2
-    return f"{value:{'+' if sign and value else ''},.{decimals}f}"
+    digits = f"{abs(value):,.6f}".rstrip("0").rstrip(".")
+    return digits if digits == "0" else ("-" if value < 0 else "+" * sign) + digits
+
+
+def cell_count(count: int | np.integer) -> str:
+    """Return a number of cells in words."""
+    return "1 cell" if count == 1 else f"{count:,} cells"
 
 
 def demand_table(model: Model, end: Scene, ledger: pd.DataFrame, runs: int) -> pd.DataFrame:
@@ -72,7 +77,7 @@ def summarise(course: Course, end: Scene, totals: pd.DataFrame, demand: pd.DataF
     if course.to == start:
         people = rounded(first["population"].mean())
         return [
-            f"Nothing was simulated: this is the town at the end of {start}, with {end.size:,} cells, "
+            f"Nothing was simulated: this is the town at the end of {start}, with {cell_count(end.size)}, "
             f"{rounded(stock)} m³ of buildings and about {people} people."
         ]
     built, span = float(last["new_vol"].mean()), course.to - start
@@ -142,10 +147,10 @@ def _obstacle(model: Model, end: Scene, demand: pd.DataFrame, name: str) -> str:
     best, together = max(gains, key=gains.__getitem__), sites(**loose) - now
     if gains[best] > together / 2:
         verb = "Lowering" if best == "min_lot" else "Raising"
-        remedies = [f"{verb} {best} would open up to {gains[best]:,} cells."]
+        remedies = [f"{verb} {best} would open up to {cell_count(gains[best])}."]
     elif together > 0:
         remedies = [
-            f"Raising max_edif and max_cover, with a lower min_lot, would open up to {together:,} cells."
+            f"Raising max_edif and max_cover, with a lower min_lot, would open up to {cell_count(together)}."
         ]
     else:
         remedies = ["Allowing it in more zones would give it land."]

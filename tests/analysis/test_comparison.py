@@ -4,6 +4,7 @@ import pytest
 from geo_urbanca.analysis.comparison import compare
 from geo_urbanca.analysis.forecast import run
 from geo_urbanca.analysis.parameters import Estimate, Parameters
+from geo_urbanca.city import City
 from geo_urbanca.errors import InputError
 from tests.hamlet import assert_same, city_fixture, hamlet, scenario, study_fixture, wkt, write_hamlet  # noqa: F401
 
@@ -117,3 +118,13 @@ def test_one_run_marks_nothing(city):
 def test_scenarios_need_names_of_their_own(city, scenarios, message):
     with pytest.raises(InputError, match=message):
         compare(city, scenarios, to=2025)
+
+
+def test_a_town_from_a_frame_without_crs_streets_or_unique_labels(city):
+    frame = city.cells.set_crs(None, allow_override=True).set_axis(["a", "b"] * 82)
+    town = City(frame, year=2020, seed=1)
+    result = compare(town, scenario({"kind": "protect", "area": wkt("box", 0, 0, 200, 280)}), to=2025, runs=2)
+    assert result.differences["trial"].index.equals(frame.index)
+    assert result.indicators.set_index("indicator").at["new_vol_here", "value"] == 0
+    with pytest.raises(InputError, match="no streets to change"):
+        compare(town, scenario({"kind": "stop", "at": wkt("Point", 0, 0)}), to=2025)

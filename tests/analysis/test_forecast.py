@@ -161,6 +161,7 @@ def test_a_full_disk_keeps_the_last_checkpoint_and_the_run_goes_on(city, tmp_pat
         ({"to": 2030.5}, "not a year"),
         ({"to": 20300}, "Check the year"),
         ({"to": 2030, "runs": 0}, "1 or more"),
+        ({"to": 2030, "runs": 10**9}, "table of totals"),
         ({"to": 2030, "seed": -1}, "cannot be a seed"),
         ({"to": 2030, "method": "odes"}, "Did you mean 'ode'"),
         ({"to": 2030, "params": "absent.toml"}, "absent.toml"),

@@ -135,7 +135,7 @@ def test_smaller_lots_free_the_land_that_a_house_no_longer_needs(city):
         ({"zone": "west", "max_height": 20, "follow": False}, "max_edif still forbids it"),
         ({"zone": "west", "max_edif": 2, "min_lot": 700}, "min_lot still forbids it"),
         ({"zone": "west", "max_edif": 2, "allow_res": False}, "allow_res still forbids it"),
-        ({"zone": "west", "max_edif": 3, "follow": False}, "max_cover × max_height is only 2"),
+        ({"zone": "west", "max_edif": 3, "follow": False}, "max_cover × max_height is 2"),
         ({"where": "n_built > 0", "max_edif": 2}, "redevelopment = true"),
         ({"zone": "fields", "allow_ind": True}, "the town has no vol_ind"),
         ({"zone": "west", "max_edif": 2, "year": 2050}, "after the last year"),

@@ -26,6 +26,9 @@ METHODS = ("stochastic", "ode")
 #: A longer run than this many years is taken for a slip of the finger.
 LONGEST = 1000
 
+#: So are more runs × years than this, whose totals alone would take a gigabyte.
+MOST_ROWS = 10_000_000
+
 _LIBRARIES = ("numpy", "numba", "scipy", "pandas", "geopandas", "shapely", "pyogrio", "pyproj")
 
 
@@ -89,6 +92,9 @@ def begin(
     check_years(city.year, to)
     if not isinstance(runs, Integral) or runs < 1:
         raise InputError(f"there cannot be {runs!r} runs.", "Give a whole number, 1 or more.", place="runs")
+    if runs * (to - city.year + 1) > MOST_ROWS:
+        cause = f"{runs:,} runs would make a table of totals with over {MOST_ROWS:,} rows."
+        raise InputError(cause, "A thousand runs give each chance to about 0.02.", place="runs")
     if method not in METHODS:
         raise InputError(f"{method!r} is not a method.", suggest(method, METHODS), place="method")
     setup, scene, cells = unpack(city)

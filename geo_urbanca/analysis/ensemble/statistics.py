@@ -8,6 +8,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from geo_urbanca.model import Floats
@@ -85,8 +86,6 @@ class Tally:
 
 def running_totals(groups: Integers, amounts: Floats) -> Floats:
     """Return the cumulative sum of `amounts` within each stretch of equal `groups`."""
-    import pandas as pd
-
     return pd.Series(amounts, dtype=float).groupby(groups).cumsum().to_numpy()
 
 

@@ -79,7 +79,8 @@ class Places:
         source = source[~(source.geometry.isna() | source.geometry.is_empty)]
         if source.empty:
             raise InputError("it holds no shape.", "Draw one, and save the layer.")
-        return source if source.crs else source.set_crs(crs or self._cells.crs)
+        crs = crs or self._cells.crs
+        return source if source.crs or not crs else source.set_crs(crs)
 
     def select(self, change: Selection) -> Mask:
         """Return the cells that meet all of a change's conditions. Border cells never change."""

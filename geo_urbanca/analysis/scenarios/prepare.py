@@ -62,6 +62,8 @@ class Prepared:
             **{name: v > 0 if name.startswith(("allow_", "is_")) else v for name, v in fixed.items()}
         )
         self.notes += self._places.notes
+        if not scenario.changes:
+            self.notes.append(Note("warning", f"{self.name} has no [[change]], so it is the baseline."))
         own = {str(scenario.path.resolve()): file_hash(scenario.path)} if scenario.path else {}
         self.inputs = own | self._places.inputs
         changes = [_plain(change) for change in scenario.changes]

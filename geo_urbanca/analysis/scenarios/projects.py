@@ -10,6 +10,7 @@ from geo_urbanca.analysis.scenarios.filters import Mask
 from geo_urbanca.analysis.scenarios.rezoning import Columns
 from geo_urbanca.analysis.scenarios.schema import Project
 from geo_urbanca.analysis.scenarios.timeline import Stage
+from geo_urbanca.analysis.summary import cell_count
 from geo_urbanca.columns import VOLUMES
 from geo_urbanca.errors import InputError, Note
 from geo_urbanca.model import Floats
@@ -68,11 +69,11 @@ def place(change: Project, year: float, c: Columns, cells: Mask, storey: float) 
         )
     height = change.height or max(_STOREYS * storey, 1.25 * total / ground.sum())
     volume = total * ground / ground.sum()
-    notes = [Note("read", f"it places {total:,.0f} m³ of {change.use} in {(volume > 0).sum():,} cells.")]
+    notes = [Note("read", f"it places {total:,.0f} m³ of {change.use} in {cell_count((volume > 0).sum())}.")]
     over = (volume > 0) & (sum(c[name] for name in VOLUMES) + volume > c["max_edif"] * c["area_net"])
     if over.any() and change.use != "civic":
         notes.append(
-            Note("warning", f"the project exceeds max_edif in {over.sum():,} cells, and is built anyway.")
+            Note("warning", f"the project exceeds max_edif in {cell_count(over.sum())}, and is built anyway.")
         )
     fixed = {"vol_civic": c["vol_civic"] + volume} if change.use == "civic" else {}
     return Stage(year, fixed, edit=Build(change.use, volume, volume / height)), notes

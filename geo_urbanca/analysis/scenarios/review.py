@@ -9,7 +9,7 @@ import numpy as np
 
 from geo_urbanca.analysis.scenarios.filters import Mask
 from geo_urbanca.analysis.scenarios.rezoning import BUILDING_USES, CEILINGS, KEYS, LOTS
-from geo_urbanca.analysis.summary import rounded
+from geo_urbanca.analysis.summary import cell_count, rounded
 from geo_urbanca.city import describe
 from geo_urbanca.columns import DUE, VOLUMES
 from geo_urbanca.errors import Note
@@ -31,14 +31,12 @@ def review(model: Model, before: Scene, after: Scene, cells: Mask, stated: Mappi
     old, new = before.columns, after.columns
     changed = {key: new[key] != old[key] for key in KEYS}
     if not any(each.any() for each in changed.values()):
-        return [
-            Note("warning", f"it has no effect, because its {cells.sum():,} cells have this plan already.")
-        ]
+        return [Note("warning", "it has no effect, because its cells have this plan already.")]
     was, now = _room(model, before), _room(model, after)
     amounts = f"from {rounded(was[cells].sum())} to {rounded(now[cells].sum())} m³"
-    notes = [Note("read", f"in its {cells.sum():,} cells, the room left for building goes {amounts}.")]
+    notes = [Note("read", f"in its {cell_count(cells.sum())}, the room left for building goes {amounts}.")]
     followed = [
-        f"{key} = {_usual(key, new[key][rows])} in {rows.sum():,} cells"
+        f"{key} = {_usual(key, new[key][rows])} in {cell_count(rows.sum())}"
         for key, rows in changed.items()
         if key not in stated and rows.any()
     ]
@@ -57,7 +55,7 @@ def review(model: Model, before: Scene, after: Scene, cells: Mask, stated: Mappi
         )
     elif capped.any():
         most = rounded(np.median((new["max_cover"] * new["max_height"])[capped]))
-        text = f"max_edif cannot be reached in {capped.sum():,} cells: max_cover × max_height is only {most}."
+        text = f"max_edif cannot be reached in {cell_count(capped.sum())}: max_cover × max_height is {most}."
         notes.append(Note("warning", f"{text} Raise one of them."))
     elif full.sum() > looser.sum() / 2 and not model.spec.extensions.redevelopment:
         text = f"{full.sum():,} of its cells are built lots with no free land, which change only"

@@ -55,7 +55,6 @@ def command(
     For a parameter that acts only through building, show how the town's growth depends on it.
     """
     from geo_urbanca.analysis.dynamics import sweep
-    from geo_urbanca.analysis.ensemble.checkpoint import RESUME
     from geo_urbanca.city import City
     from geo_urbanca.export import check_folder, write
     from geo_urbanca.export.sweep import DIAGRAM
@@ -65,7 +64,7 @@ def command(
     check_folder(output, [study, *loaded.input_files(), *filter(None, [params])])
     with console.progress("Preparing the town"):
         city = City.from_study(loaded, seed=seed)
-    with console.progress("Sweeping") as report, shared._stopping(output / RESUME / "none"):
+    with console.progress("Sweeping") as report, shared._stopping(output / ".no checkpoint"):
         outcome = sweep(
             city,
             parameter,

@@ -124,12 +124,15 @@ def explore(
             aside = np.append(real_mode(fork.spectrum.modes[fork.critical]), 0)
             aside -= (aside @ fork.tangent) * fork.tangent
             aside /= np.linalg.norm(aside)
+            # The crossing eigenvalue is 0 but for rounding, which must not make the new branch begin unstable.
+            values = fork.spectrum.values - fork.spectrum.values[fork.critical].real
+            origin = replace(fork, kind="", spectrum=fork.spectrum._replace(values=values))
             for direction in (aside, -aside):
                 try:
                     # The plane of this search runs beside the old branch, so it cannot fall back on it.
                     z = _correct(system, fork.z + _ASIDE * direction, direction)[0]
                     if 0 <= z[-1] <= 1 and is_new(z, 0.4 * _ASIDE):
-                        add(z, direction, [replace(fork, kind="")])
+                        add(z, direction, [origin])
                 except NotConvergedError:
                     diagram.unexplored += 1
     return diagram
@@ -278,6 +281,6 @@ def _distance(z: Floats, points: Sequence[Point]) -> float:
     nearest = float(np.linalg.norm(z - points[0].z))
     for a, b in pairwise(points):
         along = b.z - a.z
-        share = np.clip((z - a.z) @ along / max(along @ along, 1e-300), 0, 1)
+        share = np.clip((z - a.z) @ along / (float(along @ along) or 1.0), 0, 1)
         nearest = min(nearest, float(np.linalg.norm(z - a.z - share * along)))
     return nearest

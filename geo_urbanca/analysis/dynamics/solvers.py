@@ -78,7 +78,7 @@ def solve(dot: Operator, inverse: Operator, right: Floats, tolerance: float = 1e
     """Return x with dot(x) = right, or the nearest that a few hundred products reach."""
     size = len(right)
     if size <= _TINY:
-        return np.linalg.lstsq(_written_out(dot, size), right, rcond=1e-13)[0]
+        return np.linalg.lstsq(_written_out(dot, size), right, rcond=1e-13)[0].astype(float)
     operator = LinearOperator((size, size), lambda v: dot(inverse(v)), dtype=float)
     return inverse(gmres(operator, right, rtol=tolerance, restart=100, maxiter=3)[0])
 

@@ -17,6 +17,7 @@ import pandas as pd
 from geo_urbanca.analysis.ensemble.start import LONGEST, Start, begin
 from geo_urbanca.analysis.parameters import Parameters
 from geo_urbanca.city import City
+from geo_urbanca.columns import LABELS
 from geo_urbanca.engine.ode import MeanField
 from geo_urbanca.errors import InputError, Note
 from geo_urbanca.model import Floats, Model, Scene
@@ -57,8 +58,7 @@ class Subject:
         self, kind: str, columns: Mapping[str, Any], notes: list[Note] | None = None, **record: Any
     ) -> dict[str, Any]:
         """Return what every outcome has but its summary, with `columns` set in the cells."""
-        ours = self.start.setup.town.cells.columns.difference(list(self.scene.columns))
-        clashes = {name: f"{name}_user" for name in columns if name in ours}
+        clashes = {name: f"{name}_user" for name in columns if name in self.cells and name not in LABELS}
         renamed = [Note("repaired", f"Your column {old} is now {new}.") for old, new in clashes.items()]
         about = self.start.record(kind, pd.DataFrame(columns=["events", "refused"]))
         return {

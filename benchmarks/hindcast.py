@@ -18,20 +18,13 @@ import pandas as pd
 from prepare import TOWNS, write_study
 
 import geo_urbanca as ca
+from geo_urbanca.analysis.observed import observe
 from geo_urbanca.analysis.validation.scores import auc
+from geo_urbanca.city import unpack
+from geo_urbanca.engine.reference import Reference
 
 #: With a floor of 1 a statement is always true.
 NO_INTEGRATION = {"statements": {"well_integrated": {"floor": 1}}}
-
-
-def hindcast(
-    study: Path, options: argparse.Namespace, rules: dict | None = None
-) -> tuple[ca.Validation, ca.Parameters]:
-    """Calibrate on the first period, and validate on the second."""
-    since, start, to = options.years
-    params = ca.calibrate(ca.City.from_study(study, year=since, rules=rules), to=start)
-    city = ca.City.from_study(study, year=start, rules=rules, seed=1)
-    return ca.validate(city, to=to, params=params, runs=options.runs), params
 
 
 def lead(first: np.ndarray, second: np.ndarray, built: np.ndarray) -> str:
@@ -48,31 +41,46 @@ def scored(check: ca.Validation, column: str) -> np.ndarray:
     return check.cells.loc[check.cells["outcome"] != "not scored", column].to_numpy()
 
 
-def town(name: str, study: Path, options: argparse.Namespace) -> ca.Validation:
+def town(name: str, study: Path, options: argparse.Namespace) -> None:
     """Print a town's scores."""
-    check, params = hindcast(study, options)
+    since, start, to = options.years
+    params = ca.calibrate(ca.City.from_study(study, year=since), to=start)
+    check = ca.validate(
+        ca.City.from_study(study, year=start, seed=1), to=to, params=params, runs=options.runs
+    )
     print(f"\n{name}", params, *check.summary, check.scores.round(3).to_string(), sep="\n")
     chance, logit, built = (scored(check, column) for column in ("p_built", "p_logit", "obs_built"))
     print(f"AUC above the logit's: {lead(chance, logit, built)}")
     print(f"Built on in no run: {(chance == 0).sum()} lots, of which {built[chance == 0].sum()} really were")
     if options.images:
         draw(check, name, options.images)
-    return check
 
 
-def network(study: Path, options: argparse.Namespace, whole: ca.Validation) -> None:
-    """Print what the integration index, and the streets altogether, add to the AUC."""
+def network(study: Path, options: argparse.Namespace) -> None:
+    """Print what the integration index and the streets add to the AUC of the intensities at the start.
+
+    An ensemble's noise would hide differences as small as these.
+    """
     bare = study.with_name("bare.toml")
-    bare.write_text(re.sub(r"\[streets\][^\[]*", "", study.read_text(encoding="utf-8")), encoding="utf-8")
-    built, before = scored(whole, "obs_built"), scored(whole, "p_built")
-    for label, path, rules in (
-        ("without integration", study, NO_INTEGRATION),
+    bare.write_text(re.sub(r"\[streets\]\s+path = .*", "", study.read_text("utf-8")), encoding="utf-8")
+    since, start, to = options.years
+    variants = [
         ("straight lines", bare, None),
-    ):
-        check = hindcast(path, options, rules)[0]
-        model = check.scores.loc["model"]
-        gain = lead(before, scored(check, "p_built"), built)
-        print(f"{label}: AUC {model.auc:.3f}, merit {model.figure_of_merit:.3f}; the whole adds {gain}")
+        ("travel times", study, NO_INTEGRATION),
+        ("and integration", study, None),
+    ]
+    before = None
+    for label, path, rules in variants:
+        params = ca.calibrate(ca.City.from_study(path, year=since, rules=rules), to=start)
+        city = ca.City.from_study(path, year=start, rules=rules)
+        setup, scene, cells = unpack(city)
+        rates = Reference(params.apply(setup.model), scene, np.random.default_rng(0)).intensities()
+        empty = ((cells["area_cover"] == 0) & (cells["area_net"] > 0)).to_numpy()
+        rate = sum(rates[name] for name in params.events)[empty]
+        built = observe(city, to).volume(scene.size)[empty] > 0
+        gain = "" if before is None else f", a gain of {lead(rate, before, built)}"
+        print(f"{label}: AUC {auc(rate, built):.3f}{gain}")
+        before = rate
 
 
 def values(study: Path, options: argparse.Namespace) -> None:
@@ -123,18 +131,17 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=200)
     parser.add_argument("--years", type=int, nargs=3, default=[1985, 2000, 2018])
     parser.add_argument("--images", type=Path)
-    options, checks = parser.parse_args(), {}
+    options = parser.parse_args()
     for part in options.parts:
         name = {"network": "vallirana", "values": "bellingham"}.get(part, part)
         with tempfile.TemporaryDirectory() as folder:
             study = write_study(name, Path(folder))
             if part == "values":
                 values(study, options)
-                continue
-            if name not in checks:
-                checks[name] = town(name, study, options)
-            if part == "network":
-                network(study, options, checks[name])
+            elif part == "network":
+                network(study, options)
+            else:
+                town(name, study, options)
 
 
 if __name__ == "__main__":

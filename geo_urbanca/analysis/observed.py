@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from os import PathLike
-from typing import Any
+from typing import Any, TypeAlias
 
 import geopandas as gpd
 import numpy as np
@@ -24,7 +24,7 @@ from geo_urbanca.sources.buildings import OUTBUILDING
 from geo_urbanca.sources.stock import ORDINARY_LOTS
 from geo_urbanca.study import Study, load_study, prepare_town
 
-Later = City | Study | gpd.GeoDataFrame | str | PathLike[str]
+Later: TypeAlias = City | Study | gpd.GeoDataFrame | str | PathLike[str]
 
 #: The column that holds the volume of each use.
 COLUMN_OF = {

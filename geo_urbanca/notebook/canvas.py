@@ -6,6 +6,7 @@ import io
 from typing import TYPE_CHECKING
 
 import numpy as np
+import shapely
 from numpy.typing import NDArray
 
 from geo_urbanca.export.framing import town_frame
@@ -29,13 +30,16 @@ def _cell_of_pixel(cells: gpd.GeoDataFrame) -> NDArray[np.intp]:
     figure = Figure((_PIXELS / _DPI,) * 2, _DPI, facecolor="black")
     canvas, ax = FigureCanvasAgg(figure), figure.add_axes((0, 0, 1, 1))
     drawn = np.flatnonzero(~(cells.geometry.is_empty | cells.geometry.isna()))
+    # Where cells overlap, the smaller is seen.
+    drawn = drawn[np.argsort(-shapely.area(cells.geometry.to_numpy()[drawn]), kind="stable")]
     colours = ((drawn[:, None] + 1) >> [0, 8, 16] & 255) / 255
     cells.geometry.iloc[drawn].plot(ax=ax, color=colours, antialiased=False, linewidth=0)
     west, south, east, north = town_frame(cells)
     ax.set(xlim=(west, east), ylim=(south, north))
     ax.set_axis_off()
     canvas.draw()
-    return np.asarray(canvas.buffer_rgba())[..., :3].astype(np.intp) @ [1, 1 << 8, 1 << 16] - 1
+    red, green, blue, _ = np.moveaxis(np.asarray(canvas.buffer_rgba()).astype(np.intp), -1, 0)
+    return red + (green << 8) + (blue << 16) - 1
 
 
 class Canvas:
@@ -50,7 +54,7 @@ class Canvas:
         pixels = _cell_of_pixel(cells)
         rows = np.flatnonzero((pixels >= 0).any(axis=1))
         self._pixels = pixels[rows[0] : rows[-1] + 1] if len(rows) else pixels
-        self._colours = ScalarMappable(LogNorm(1 / _RANGE, _RANGE), colormaps["viridis_r"])
+        self._colours = ScalarMappable(LogNorm(1 / _RANGE, _RANGE), colormaps["YlOrRd"])
         key = Figure((_PIXELS / _DPI, 0.62), _DPI)
         bar = key.colorbar(self._colours, key.add_axes((0.15, 0.72, 0.7, 0.2)), orientation="horizontal")
         bar.set_ticks(

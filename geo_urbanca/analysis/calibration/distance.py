@@ -91,7 +91,7 @@ class Distance:
                 rate, slopes = stack.derivatives({})
                 own = slopes / (rate + 1e-4 * rate.mean() + 1e-300)[:, None]
                 columns = [self.names.index(name) for name in stack.names]
-                self._weights[np.ix_(cells, columns)] += own - own.mean(axis=0)
+                self._weights[cells[:, None], columns] += own - own.mean(axis=0)
         built = observed.buildings[
             observed.buildings["use"].isin([u for each in uses.values() for u in each])
         ]

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from geo_urbanca.analysis.observed import COLUMN_OF, SHED
 from geo_urbanca.model import Model, Scene, evaluate
-from geo_urbanca.model.evaluate import Floats
 
 
 def builders(model: Model) -> dict[str, list[str]]:
@@ -29,7 +29,7 @@ def events_of(buildings: pd.DataFrame, uses: list[str]) -> pd.DataFrame:
     return sums[sums["volume"] >= SHED]
 
 
-def open_cells(model: Model, process: str, scene: Scene) -> Floats:
+def open_cells(model: Model, process: str, scene: Scene) -> NDArray[np.bool_]:
     """Mark the cells in which the plan allows a process, and its smallest event fits."""
     law = model.processes[process]
     allowed, room = evaluate([law.allowed, law.room], scene, model.parameters)

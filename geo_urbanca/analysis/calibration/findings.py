@@ -27,7 +27,7 @@ def describe(
 ) -> Iterator[Note]:
     """Yield the notes of a fit."""
     for name, each in places.items():
-        text = f"{name}: {each.events:,} events from {real.start + 1} to {real.to}"
+        text = f"{name}: {each.events:,} event{'s' * (each.events != 1)} from {real.start + 1} to {real.to}"
         if each.outside:
             text += f", and {each.outside:,} left out, where the plan or the lot leaves no room"
         if each.events >= FEW_EVENTS:

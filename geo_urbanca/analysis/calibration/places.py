@@ -70,7 +70,11 @@ class Places:
                 cells.append(rows)
                 hits.append(built[rows])
                 weights.append(np.where(built[rows], 1.0, 1 / share))
-        self.cell, self.hit, self._weight = (np.concatenate(each) for each in (cells, hits, weights))
+        self.cell, self.hit, self._weight = (
+            np.concatenate(cells),
+            np.concatenate(hits),
+            np.concatenate(weights),
+        )
         self._lengths = np.array([len(each) for each in cells[1:]], dtype=np.intp)
         self._starts = np.cumsum(self._lengths) - self._lengths
 

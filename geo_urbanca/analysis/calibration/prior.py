@@ -110,4 +110,4 @@ class Prior:
             return np.inf, x, np.eye(len(x))
         misfit = np.concatenate([x, np.log(gaps) / _GAP_SPREAD])
         slopes = np.vstack([np.eye(len(x)), self._gap_slopes / (gaps[:, None] * _GAP_SPREAD)])
-        return misfit @ misfit / 2, slopes.T @ misfit, slopes.T @ slopes
+        return float(misfit @ misfit / 2), slopes.T @ misfit, slopes.T @ slopes

@@ -80,14 +80,14 @@ def validate(
         cause = f"{'all' if built.any() else 'none'} of the {scored.sum():,} {kind} were built on by {to}."
         other = ", or score all cells (--score all)" if score == "empty" else ""
         remedy = f"There is nothing to tell apart. Choose other years with --from and --to{other}."
-        raise InputError(cause, remedy, setup.study and setup.study.path)
+        raise InputError(cause, remedy, setup.study.path if setup.study else None)
 
     params = read_parameters(params) if isinstance(params, str | PathLike) else params
     zone = pd.factorize(cells["plan_zone"], use_na_sentinel=False)[0]
     by_zone: list[Floats] = []
 
     def keep(made: Run) -> None:
-        by_zone.append(np.bincount(zone, made.columns["new_vol"]))
+        by_zone.append(np.bincount(zone, made.columns["new_vol"]).astype(float))
 
     options = {"workers": workers, "scheduler": scheduler, "progress": progress, "resume": resume}
     result = run(city, to=to, runs=runs, seed=seed, params=params, on_run=keep, **options)
@@ -123,7 +123,7 @@ def validate(
         inputs[str(params.file.resolve())] = file_hash(params.file)
     undated = int(setup.town.buildings["year"].isna().sum())
     about = {"cells": score, "scored": len(built), "built": int(built.sum()), "undated_buildings": undated}
-    parts = {each.name: getattr(result, each.name) for each in fields(result)} | {
+    parts: dict[str, Any] = {each.name: getattr(result, each.name) for each in fields(result)} | {
         "cells": frame.assign(
             obs_vol=volume, obs_built=volume > 0, p_logit=rival.chance * scored, outcome=outcome
         ),
@@ -174,7 +174,8 @@ def _coverage(
     cells = result.cells[scored]
     low, high = (cells.get(name, cells["new_vol"]).to_numpy(float) for name in ("new_vol_lo", "new_vol_hi"))
     rows = {"cells": scores.held(low, high, volume[scored])}
-    if by_zone:
+    # After an interruption only the remaining runs are seen here, and too few make no band.
+    if len(by_zone) >= min(result.record["runs"], _FEW_RUNS):
         truth, (low, high) = np.bincount(zone, volume), np.quantile(by_zone, [0.05, 0.95], axis=0)
         # A zone where nothing is forecast and nothing happens is no test.
         live = (truth > 0) | (high > 0)

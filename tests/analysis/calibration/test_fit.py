@@ -74,6 +74,12 @@ def test_a_process_with_few_events_stays_near_its_defaults_and_says_so(city, lat
     assert not any("build_industry" in name for name in fitted.estimates)
 
 
+@pytest.mark.parametrize("method", ["likelihood", "distance"])
+def test_the_trend_can_be_fitted_alone(city, later, fitted, method):
+    alone = calibrate(city, to=END, observed=later, fit="demand.*", method=method)
+    assert alone.estimates == {"demand.growth": fitted.estimates["demand.growth"]}
+
+
 def test_the_city_is_left_as_it_was(city, fitted):
     pd.testing.assert_frame_equal(city.cells, histories.town().cells)
 

@@ -111,7 +111,10 @@ def findings(name: str, town: pd.DataFrame, cells: pd.DataFrame) -> list[str]:
     first = f"{name}: new volume changes by {amount('new_vol', with_interval=True)} in the whole town"
     if "new_vol_here" in rows.index:
         first += f", and by {amount('new_vol_here', with_interval=True)} where the scenario acts"
-    others = [key for key in rows.index[~rows["noise"]] if not key.startswith("new_vol")]
+    gross, net = (rows.loc[key, ["baseline", "value"]].to_numpy(float) for key in ("new_vol", "net_vol"))
+    if not np.allclose(gross, net, rtol=1e-3, atol=1):
+        first += f". Less what is cleared, the town's change is {amount('net_vol', with_interval=True)}"
+    others = [key for key in rows.index[~rows["noise"]] if "_vol" not in key]
     clear = "; ".join(f"{rows.at[key, 'label'].lower()} {amount(key)}" for key in others)
     marked = cells.loc[~cells["noise"], "d_vol"]
     by_cell = "No single cell's change stands out from chance; more runs would show smaller ones."

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geo_urbanca.analysis.ensemble.course import Course, Run, volume_per_person
+from geo_urbanca.columns import VOLUMES
 from geo_urbanca.engine import LEDGER
 from geo_urbanca.model import Floats
 
@@ -29,6 +30,7 @@ class Indicator(NamedTuple):
 #: These are worked out for the town and for each zone.
 BY_ZONE = {
     "new_vol": Indicator("New volume", "m³"),
+    "net_vol": Indicator("New volume less what is cleared", "m³"),
     "homes": Indicator("Homes", "homes"),
     "population": Indicator("Population", "people"),
     "land_consumed": Indicator("Land consumed", "m²"),
@@ -88,6 +90,7 @@ class Indicators:
         shops = self._end.rings["walk"].sums((c["used_shop"] + c["vol_mall"] >= SHOP) * 1.0).sum(axis=0)
         return {
             "new_vol": (c["new_vol"],),
+            "net_vol": (sum((c[name] - start[name] for name in VOLUMES), np.zeros(len(people))),),
             "homes": ((c["vol_res"] - c["used_off"]) / (HOUSEHOLD * self._per_person),),
             "population": (people,),
             "land_consumed": (built_land - at_first,),

@@ -95,6 +95,9 @@ def summarise(course: Course, end: Scene, totals: pd.DataFrame, demand: pd.DataF
     ]
     builders = [name for name in demand.index if model.spec.processes[name].builds]
     lines += [line for name in builders if (line := _account(model, demand, name))]
+    cleared = built - (float(last[list(VOLUMES)].sum(axis=1).mean()) - stock)
+    if cleared > 1 + built / 1000:
+        lines.append(f"Of what is built, {rounded(cleared)} m³ replace buildings that were cleared.")
     if due := sum(float(end.columns[name].sum()) for name in DUE):
         lines.append(f"Another {rounded(due)} m³ have a permit but are not finished (extensions.delay).")
     short = [name for name in builders if demand.at[name, "unmet"] > NOTABLE * demand.at[name, "asked"]]
@@ -122,6 +125,8 @@ def _account(model: Model, demand: pd.DataFrame, name: str) -> str:
         text += " because another request took the site first"
     if row["unmet"] > row["asked"] / 100:
         text += f", {rounded(row['unmet'])} unmet because {row['cause']}"
+    elif made + refused < row["asked"] / 2:
+        text += " (so little demand comes to only a few buildings, and chance decides how many)"
     return f"{text}."
 
 
@@ -133,7 +138,8 @@ def _obstacle(model: Model, end: Scene, demand: pd.DataFrame, name: str) -> str:
     law = model.processes[name]
     allowed = np.broadcast_to(evaluate([law.allowed], end, model.parameters)[0], end.size) > 0
     if not allowed.any():
-        key = model.spec.processes[name].allowed
+        flags = sorted(column for column in law.allowed.inputs if column.startswith("allow_"))
+        key = ", ".join(flags) or f"processes.{name}.allowed"
         return f"{lead}: no cell allows it ({key}). Allow that use in a zone of the study, or in a scenario."
 
     def sites(**changed: float) -> int:

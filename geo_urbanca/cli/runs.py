@@ -80,7 +80,7 @@ def carry_out(
     seed = checkpoint.saved_seed(resume) if seed is None else seed
     with console.progress("Preparing the town"):
         city = City.from_study(loaded, year=start, seed=seed, dt=dt)
-    with console.progress("Simulating") as report, _stopping(resume):
+    with console.progress("Simulating") as report, stopping(resume):
         outcome = analysis(city, to=to, progress=report, resume=resume)
     with console.progress("Writing the result"):
         export.write(outcome, output, formats=[each.value for each in formats or ()])
@@ -92,11 +92,12 @@ def carry_out(
 
 
 @contextmanager
-def _stopping(resume: Path) -> Iterator[None]:
+def stopping(resume: Path | None = None) -> Iterator[None]:
+    """End the program at once on Ctrl-C, and say whether a checkpoint is left in `resume`."""
     try:
         yield
     except KeyboardInterrupt:
-        again = " Repeat the command to go on from here." if resume.is_dir() else ""
+        again = " Repeat the command to go on from here." if resume and resume.is_dir() else ""
         show_cursor = "\x1b[?25h\n" if sys.stderr.isatty() else ""
         print(f"{show_cursor}Stopped. Any earlier result is unchanged.{again}", file=sys.stderr, flush=True)
         # A worker may be deep in the compiler, which Python's orderly exit would pull from under it.

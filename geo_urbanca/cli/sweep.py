@@ -64,7 +64,7 @@ def command(
     check_folder(output, [study, *loaded.input_files(), *filter(None, [params])])
     with console.progress("Preparing the town"):
         city = City.from_study(loaded, seed=seed)
-    with console.progress("Sweeping") as report, shared._stopping(output / ".no checkpoint"):
+    with console.progress("Sweeping") as report, shared.stopping():
         outcome = sweep(
             city,
             parameter,

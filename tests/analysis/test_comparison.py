@@ -87,6 +87,9 @@ def test_upzoning_a_built_out_town_needs_redevelopment(tmp_path, redevelopment):
     if redevelopment:
         assert (rows.loc[["homes", "population", "new_vol_here"], "low"] > 0).all()
         assert rows.at["unmet", "high"] < 0
+        assert rows.at["net_vol", "difference"] == pytest.approx(450 * rows.at["homes", "difference"])
+        assert rows.at["net_vol", "value"] < rows.at["new_vol", "value"]
+        assert "Less what is cleared" in result.summary[0]
         assert rows.at["land_consumed", "value"] == 0
     else:
         assert rows.at["new_vol", "value"] == 0

@@ -33,7 +33,8 @@ class CellByCell:
     def __init__(self, rings: Rings, weights: list[float]) -> None:
         cells = len(rings.group)
         member = sparse.csr_array((np.ones(cells), (np.arange(cells), rings.group)))
-        between = sparse.csr_array((np.array(weights)[rings.band], rings.indices, rings.indptr))
+        indptr, indices, band = rings.pairs()
+        between = sparse.csr_array((np.array(weights)[band], indices, indptr))
         self.matrix = sparse.csr_array(member @ between @ member.T)
         self.matrix.sort_indices()
         self.matrix.setdiag(weights[0])

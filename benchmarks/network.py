@@ -169,9 +169,7 @@ def error() -> None:
         cells, streets = cells.to_crs(metric_crs(cells)), read_streets(TOWNS / file)
         coarse = build_access(cells, streets, RINGS, NetworkSettings()).rings
         wanted = {
-            name: RINGS[name]
-            for name, each in coarse.items()
-            if each.error and len(each.band) > each.n_groups
+            name: RINGS[name] for name, each in coarse.items() if each.error and each.n_pairs > each.n_groups
         }
         for name, true in build_access(
             cells, streets, wanted, NetworkSettings(exact_rings=True)
@@ -181,7 +179,7 @@ def error() -> None:
             by_ring = "; ".join(
                 f"{r:g}: {a:.1%}, {b:.1%}" for r, a, b in zip(true.limits, median, high, strict=True)
             )
-            fewer = len(true.band) / len(coarse[name].band)
+            fewer = true.n_pairs / coarse[name].n_pairs
             print(
                 f"  {town}, {name} (bound {coarse[name].error:.1f}, {fewer:.0f} times fewer pairs): {by_ring}"
             )

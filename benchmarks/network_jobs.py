@@ -46,7 +46,7 @@ def rings(folder: str) -> None:
         # pandana's radius is inclusive, and a ring's is not.
         found = network_rings(arcs, graph["xy"], origins, (800.5,), settings)
         np.save(Path(folder) / "rings.npy", found.weighted_sum(graph["values"][origins], [1, 1]))
-        return {"pairs": len(found.indices)}
+        return {"pairs": found.n_pairs}
 
     work(np.arange(2))  # loads the compiled code
     measured(lambda: work(np.arange(len(graph["xy"]))))
@@ -110,7 +110,7 @@ def access(parcels: str) -> None:
     def work(cells: Any, streets: Any) -> dict[str, float]:
         found = build_access(cells, streets, RINGS, NetworkSettings()).rings
         sizes = {name: float(np.diff(each.indptr)[each.group].mean()) for name, each in found.items()}
-        return sizes | {"pairs": sum(len(each.indices) for each in found.values())}
+        return sizes | {"pairs": sum(each.n_pairs for each in found.values())}
 
     work(*grid_town(3000))  # loads the compiled code
     town = grid_town(int(parcels))

@@ -5,6 +5,7 @@ import numpy as np
 from geo_urbanca.columns import ACCESS
 from geo_urbanca.model import DYNAMIC, Model, Scene
 from geo_urbanca.network import Rings
+from geo_urbanca.network.runs import Pairs
 
 PROCESSES = list(Model.load().processes)
 
@@ -14,11 +15,13 @@ def rings_between(points, limits, group=None):
     distance = np.hypot(*(points[:, None] - points[None]).T)
     rows, columns = np.nonzero(distance < limits[-1])
     band = np.searchsorted(limits, distance[rows, columns], side="right") + 1
-    return Rings(
+    return Rings.from_pairs(
         (np.arange(len(points)) if group is None else group).astype(np.int32),
-        np.searchsorted(rows, np.arange(len(points) + 1)).astype(np.int64),
-        columns.astype(np.int32),
-        band.astype(np.uint8),
+        Pairs(
+            np.searchsorted(rows, np.arange(len(points) + 1)).astype(np.int64),
+            columns.astype(np.int32),
+            band.astype(np.uint8),
+        ),
         tuple(limits),
     )
 

@@ -23,6 +23,7 @@ def print_notes(notes: Iterable[Note]) -> None:
 def progress(task: str) -> Iterator[Callable[[float], None]]:
     """Show a bar with the time left on standard error, and yield a function that takes the share done."""
     if os.environ.get(PROGRESS_VARIABLE):
+        print(f"progress 0 {task}", file=sys.stderr, flush=True)
         yield lambda done: print(f"progress {done * 100:.0f} {task}", file=sys.stderr, flush=True)
     elif not sys.stderr.isatty():
         yield lambda done: None

@@ -270,8 +270,8 @@ def _for_all_cells(rings: Rings, located: Mask) -> Rings:
     group = np.empty(len(located), dtype=np.int32)
     group[located], group[~located] = rings.group, extra
     indptr = np.r_[rings.indptr, rings.indptr[-1] + 1 + np.arange(len(extra))]
-    band = np.r_[rings.band, np.ones(len(extra), dtype=np.uint8)]
-    return Rings(group, indptr, np.r_[rings.indices, extra], band, rings.limits, rings.error)
+    length, band = (np.r_[each, np.ones(len(extra), np.uint8)] for each in (rings.length, rings.band))
+    return Rings(group, indptr, np.r_[rings.first, extra], length, band, rings.limits, rings.error)
 
 
 def _in_crs_of(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,7 @@ from geo_urbanca.network import search
 from geo_urbanca.network.arrays import Arcs, Floats, Ints, in_threads, spatial_order
 from geo_urbanca.network.options import NetworkSettings
 from geo_urbanca.network.rings import Rings
+from geo_urbanca.network.runs import Pairs, Runs, to_runs
 
 #: Macro-cells also grow until a set of rings has about this many pairs for each of `ring_neighbours`.
 PAIRS_PER_NEIGHBOUR = 100_000
@@ -91,7 +92,7 @@ def straight_rings(xy: Floats, limits: tuple[float, ...], settings: NetworkSetti
 def lone_rings(n: int, limits: tuple[float, ...]) -> Rings:
     """Return rings in which no cell has a neighbour."""
     each = np.arange(n, dtype=np.int32)
-    return Rings(each, np.arange(n + 1, dtype=np.int64), each.copy(), np.ones(n, dtype=np.uint8), limits)
+    return Rings.from_pairs(each, Pairs(np.arange(n + 1, dtype=np.int64), each, np.ones(n, np.uint8)), limits)
 
 
 def _build(
@@ -112,24 +113,27 @@ def _build(
             break
     _check_pairs(pairs / 1.2, settings)  # allow for the sample's error: the real count is checked below
 
-    indptr = np.zeros(n + 1, dtype=np.int64)
-    indices, band = np.empty(int(1.2 * pairs), dtype=np.int32), np.empty(int(1.2 * pairs), dtype=np.uint8)
-    step = int(np.clip(min(250_000 * n / pairs, n / 8), 16, 4096))
-    done = 0
-    for sizes, some_indices, some_bands in in_threads(
-        lambda part: rows(np.arange(part.start, part.stop)), n, step
-    ):
-        start, stop = indptr[done], indptr[done] + len(some_indices)
-        _check_pairs(stop, settings)
-        if stop > len(indices):
-            indices.resize(int(1.2 * stop), refcheck=False)
-            band.resize(int(1.2 * stop), refcheck=False)
-        indices[start:stop], band[start:stop] = some_indices, some_bands
-        indptr[done + 1 : done + 1 + len(sizes)] = start + np.cumsum(sizes)
-        done += len(sizes)
-    indices.resize(indptr[-1], refcheck=False)
-    band.resize(indptr[-1], refcheck=False)
-    return Rings(group.astype(np.int32), indptr, indices, band, limits, error)
+    def runs_of(part: slice) -> Runs:
+        sizes, indices, band = rows(np.arange(part.start, part.stop))
+        return to_runs(Pairs(np.r_[0, np.cumsum(sizes)], indices, band), n)
+
+    indptr, done, found = np.zeros(n + 1, dtype=np.int64), 0, 0
+    # Growing the arrays in place spares a second copy of the table.
+    table: list[Any] = [np.empty(0, dtype) for dtype in (np.int32, np.uint8, np.uint8)]
+    for some in in_threads(runs_of, n, int(np.clip(min(250_000 * n / pairs, n / 8), 16, 4096))):
+        found += int(some.length.sum(dtype=np.int64))
+        _check_pairs(found, settings)
+        start, stop = indptr[done], indptr[done] + some.indptr[-1]
+        for array, values in zip(table, some[1:], strict=True):
+            if stop > len(array):
+                array.resize(int(1.1 * stop), refcheck=False)
+            array[start:stop] = values
+        indptr[done : done + len(some.indptr)] = start + some.indptr
+        done += len(some.indptr) - 1
+    for array in table:
+        array.resize(indptr[-1], refcheck=False)
+    first, length, band = table
+    return Rings(group.astype(np.int32), indptr, first, length, band, limits, error)
 
 
 def _mean_size(rows: Callable[[Ints], Rows], groups: Ints) -> float:

@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-import numba
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from geo_urbanca.errors import InputError
+from geo_urbanca.network.runs import Pairs, Runs, running_totals, to_pairs, to_runs, weighted_sums
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
@@ -30,9 +30,9 @@ class Rings:
     ----------
     group
         The group of each cell. Groups are numbered from 0 without gaps, in spatial order.
-    indptr, indices, band
-        A sparse table by rows. Row g lists the groups reached from g, and the ring (1 to K) that
-        each lies in. It always lists g itself, in ring 1.
+    indptr, first, length, band
+        A sparse table by rows, as `Runs`. Row g lists the groups reached from g, and the ring (1 to K)
+        that each lies in. It always lists g itself, in ring 1.
     limits
         The outer edge of each ring, in minutes, or in metres for straight lines.
     error
@@ -41,10 +41,21 @@ class Rings:
 
     group: NDArray[np.int32]
     indptr: NDArray[np.int64]
-    indices: NDArray[np.int32]
+    first: NDArray[np.int32]
+    length: NDArray[np.uint8]
     band: NDArray[np.uint8]
     limits: tuple[float, ...]
     error: float = 0.0
+
+    @classmethod
+    def from_pairs(cls, group: NDArray[np.int32], pairs: Pairs, limits: tuple[float, ...]) -> Rings:
+        """Return exact rings from a table that lists each pair of groups."""
+        return cls(group, *to_runs(pairs, len(pairs.indptr) - 1), limits)
+
+    @property
+    def n_pairs(self) -> int:
+        """The number of pairs of groups."""
+        return int(self.length.sum(dtype=np.int64))
 
     @property
     def n_groups(self) -> int:
@@ -54,8 +65,7 @@ class Rings:
     def sums(self, values: ArrayLike) -> NDArray[np.float64]:
         """Return the sum of `values` over each ring of each cell, with shape (K + 1, cells)."""
         own = np.asarray(values, dtype=np.float64)
-        by_group = _sum_bands(self.indptr, self.indices, self.band, self._totals(own), len(self.limits))
-        sums = by_group[:, self.group]
+        sums = self._by_group(own, np.eye(len(self.limits) + 1))[:, self.group]
         sums[0] = own
         sums[1] -= own
         return sums
@@ -66,13 +76,16 @@ class Rings:
         z = np.array(weights, dtype=np.float64)
         if z.shape != (len(self.limits) + 1,):
             raise ValueError(f"{len(self.limits) + 1} weights are needed, the first for the cell itself.")
-        by_group = _sum_weighted(self.indptr, self.indices, self.band, self._totals(own), z)
-        return by_group[self.group] + (z[0] - z[1]) * own
+        return self._by_group(own, z[None])[0, self.group] + (z[0] - z[1]) * own
 
-    def reverse(self) -> tuple[NDArray[np.int64], NDArray[np.int32], NDArray[np.uint8]]:
-        """Return (indptr, indices, band) of the table whose row h lists the groups that reach h."""
-        table = self._table(self.band).tocsc()
-        return table.indptr.astype(np.int64), table.indices.astype(np.int32, copy=False), table.data
+    def pairs(self) -> Pairs:
+        """Return the table with an entry for each pair of groups."""
+        return to_pairs(Runs(self.indptr, self.first, self.length, self.band))
+
+    def reverse(self) -> Pairs:
+        """Return the table whose row h lists the groups that reach h."""
+        table = self._table().tocsc()
+        return Pairs(table.indptr.astype(np.int64), table.indices.astype(np.int32, copy=False), table.data)
 
     def to_graph(self, ring: int, index: Any = None) -> Graph:
         """Return one ring as a libpysal Graph with weights of 1, its cells named by `index`."""
@@ -93,7 +106,7 @@ class Rings:
                 "Take a nearer ring, or sum over this one with Rings.sums, which needs no Graph.",
             )
         member = sparse.csr_array((np.ones(n, np.int8), (np.arange(n), self.group)), (n, self.n_groups))
-        pairs = member @ self._table((self.band == ring).astype(np.int8)) @ member.T
+        pairs = member @ (self._table() == ring).astype(np.int8) @ member.T
         if ring == 1:
             pairs = pairs - sparse.eye_array(n, dtype=np.int8, format="csr")
         pairs.eliminate_zeros()
@@ -108,45 +121,20 @@ class Rings:
         weight = pd.Series(np.insert(np.ones(pairs.nnz), at, 0.0), index=names, name="weight")
         return Graph(weight, is_sorted=True)
 
-    def _totals(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
-        return np.bincount(self.group, values, self.n_groups).astype(np.float64, copy=False)
+    def _by_group(self, values: NDArray[np.float64], weights: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Return each group's weighted sum, for each row of weights."""
+        running = running_totals(
+            np.bincount(self.group, values, self.n_groups).astype(np.float64, copy=False)
+        )
+        sums = np.empty((len(weights), self.n_groups))
+        for row, out in zip(weights, sums, strict=True):
+            weighted_sums(Runs(self.indptr, self.first, self.length, self.band), running, row, out)
+        return sums
 
-    def _table(self, data: NDArray[Any]) -> Any:
+    def _table(self) -> Any:
         from scipy import sparse
 
+        indptr, indices, band = self.pairs()
         # With a 64-bit indptr SciPy would widen the indices too, which doubles their memory.
-        indptr = self.indptr.astype(np.int32) if len(data) < 2**31 else self.indptr
-        return sparse.csr_array((data, self.indices, indptr), shape=(self.n_groups, self.n_groups))
-
-
-@numba.njit(cache=True, nogil=True)
-def _sum_bands(
-    indptr: NDArray[np.int64],
-    indices: NDArray[np.int32],
-    band: NDArray[np.uint8],
-    totals: NDArray[np.float64],
-    n_rings: int,
-) -> NDArray[np.float64]:
-    sums = np.zeros((n_rings + 1, len(totals)))
-    for g in range(len(totals)):
-        for i in range(indptr[g], indptr[g + 1]):
-            sums[band[i], g] += totals[indices[i]]
-    return sums
-
-
-@numba.njit(cache=True, nogil=True, fastmath={"reassoc"})
-def _sum_weighted(
-    indptr: NDArray[np.int64],
-    indices: NDArray[np.int32],
-    band: NDArray[np.uint8],
-    totals: NDArray[np.float64],
-    weights: NDArray[np.float64],
-) -> NDArray[np.float64]:
-    sums = np.empty(len(totals))
-    for g in range(len(totals)):
-        total = 0.0
-        # Unsigned positions spare numba its check for negative indices.
-        for i in range(np.uint64(indptr[g]), np.uint64(indptr[g + 1])):
-            total += weights[band[i]] * totals[np.uint32(indices[i])]
-        sums[g] = total
-    return sums
+        starts = indptr.astype(np.int32) if len(band) < 2**31 else indptr
+        return sparse.csr_array((band, indices, starts), shape=(self.n_groups, self.n_groups))

@@ -56,9 +56,10 @@ def plot_rings(
     if len(found) != 1:
         raise InputError(f"{len(found)} cells have the label {cell!r}.", "Give one label of cells.index.")
     rings, metric = setup.access.rings[name], setup.model.spec.rings[name].metric
-    row = slice(*rings.indptr[rings.group[found[0]] :][:2])
+    pairs = rings.pairs()
+    row = slice(*pairs.indptr[rings.group[found[0]] :][:2])
     band = np.zeros(rings.n_groups, dtype=int)
-    band[rings.indices[row]] = rings.band[row]
+    band[pairs.indices[row]] = pairs.band[row]
     band = band[rings.group]
 
     in_line = metric == "straight" or (setup.access.streets is None and metric != "transit")

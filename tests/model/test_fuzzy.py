@@ -76,7 +76,7 @@ def test_membership_shapes(statement, values, expected):
 
 
 def test_covering_density_is_4_2_4():
-    rings, weights = SCENE.rings["near"], np.array([2, 1, 0.25])
+    rings, weights = SCENE.rings["near"].pairs(), np.array([2, 1, 0.25])
     z = np.zeros((30, 30))
     z[np.repeat(np.arange(30), np.diff(rings.indptr)), rings.indices] = weights[rings.band]
     np.fill_diagonal(z, weights[0])

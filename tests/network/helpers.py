@@ -36,7 +36,8 @@ def access_of(points, streets, rings=None, **settings):
 def ring_of_pairs(rings):
     """Return the ring of cell j around cell i as a dense table; 0 where it is in none."""
     table = np.zeros((rings.n_groups, rings.n_groups), dtype=int)
-    table[np.repeat(np.arange(rings.n_groups), np.diff(rings.indptr)), rings.indices] = rings.band
+    indptr, indices, band = rings.pairs()
+    table[np.repeat(np.arange(rings.n_groups), np.diff(indptr)), indices] = band
     return table[np.ix_(rings.group, rings.group)]
 
 

@@ -75,7 +75,10 @@ def test_macro_cells_keep_to_their_bound_and_their_size(town, metric):
     assert 0 < rings.error <= LIMITS[metric][-1] / 2
     assert (true >= inner[ring] - rings.error).all()
     assert (true <= outer[ring] + rings.error).all()
-    assert np.diff(rings.indptr)[rings.group].mean() < 0.75 * np.diff(rings_of(town, metric).indptr).mean()
+    assert (
+        np.diff(rings.pairs().indptr)[rings.group].mean()
+        < 0.75 * np.diff(rings_of(town, metric).pairs().indptr).mean()
+    )
     assert np.array_equal(np.unique(rings.group), np.arange(rings.n_groups))
     assert (np.diag(ring) == 1).all()
 
@@ -83,7 +86,7 @@ def test_macro_cells_keep_to_their_bound_and_their_size(town, metric):
 def test_reverse_lists_who_reaches_a_group(town):
     rings = rings_of(town, "drive")
     indptr, indices, band = rings.reverse()
-    backward = type(rings)(rings.group, indptr, indices, band, rings.limits)
+    backward = rings.from_pairs(rings.group, rings.reverse(), rings.limits)
     assert (indptr.dtype, indices.dtype, band.dtype) == (np.int64, np.int32, np.uint8)
     assert np.array_equal(ring_of_pairs(backward), ring_of_pairs(rings).T)
     assert not np.array_equal(ring_of_pairs(backward), ring_of_pairs(rings))

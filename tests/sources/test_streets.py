@@ -246,4 +246,4 @@ def test_northampton_is_the_same_network_without_its_osm_ids(towns):
         for each in (layer, layer.drop(columns="@id"))
     )
     assert np.corrcoef(osm.columns["integ"], drawn.columns["integ"])[0, 1] > 0.999
-    assert len(drawn.rings["walk"].indices) == pytest.approx(len(osm.rings["walk"].indices), rel=0.01)
+    assert drawn.rings["walk"].n_pairs == pytest.approx(osm.rings["walk"].n_pairs, rel=0.01)

@@ -67,12 +67,8 @@ def speed(study: Path) -> None:
         plain.step()
     baseline = (time.perf_counter() - began) / 100 * 365 * YEARS
     pairs = sum(each.matrix.nnz for each in rings.values())
-    print(
-        f"Daily steps: {daily:.3f} s with set-up (median of 9), {events:,.0f} events, {daily / events * 1e6:.1f} µs each"
-    )
-    print(
-        f"Plain SciPy, {pairs:,} pairs of cells: {baseline:.0f} s, from 100 steps. Ratio {baseline / daily:,.0f}"
-    )
+    print(f"Daily steps: {daily:.3f} s with set-up (median of 9), {events:,.0f} events")
+    print(f"Plain SciPy, {pairs:,} pairs of cells: {baseline:.0f} s. Ratio {baseline / daily:,.0f}")
     print(f"Monthly steps: {monthly:.3f} s. Daily over monthly {daily / monthly:.2f}")
 
 

@@ -13,6 +13,7 @@ from geo_urbanca._version import __version__
 if TYPE_CHECKING:
     from geo_urbanca import export, notebook
     from geo_urbanca.analysis.calibration import calibrate, residuals
+    from geo_urbanca.analysis.check import check
     from geo_urbanca.analysis.comparison import compare
     from geo_urbanca.analysis.dynamics import (
         check_border,
@@ -41,6 +42,7 @@ __all__ = [
     "Validation",
     "__version__",
     "calibrate",
+    "check",
     "check_border",
     "check_ode",
     "compare",
@@ -64,6 +66,7 @@ _HOMES = {
     "City": "city",
     "InputError": "errors",
     "init_study": "study",
+    "check": "analysis.check",
     "run": "analysis.forecast",
     "compare": "analysis.comparison",
     "calibrate": "analysis.calibration",

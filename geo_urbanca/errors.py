@@ -51,6 +51,9 @@ class Note:
     kind: Literal["read", "repaired", "unmatched", "assumed", "warning"]
     text: str
 
+    def __str__(self) -> str:
+        return f"{self.kind.capitalize() + ':':<11}{self.text}"
+
 
 def suggest(name: object, known: Iterable[object]) -> str:
     """Return a remedy for an unknown name: the nearest known names, or else a list of them."""

@@ -20,7 +20,9 @@ def blocks(page, language):
 
 
 def pages_with(language):
-    return pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, language)], ids=lambda p: p.name)
+    return pytest.mark.parametrize(
+        "page", [page for page in PAGES if blocks(page, language)], ids=lambda p: p.name
+    )
 
 
 @pages_with("python")
@@ -38,7 +40,9 @@ def test_python_examples_run(page, tmp_path, monkeypatch):
 def test_toml_examples_are_valid(page):
     for block in blocks(page, "toml"):
         tables = tomllib.loads(block)
-        assert Model.load({key: value for key, value in tables.items() if key in RuleSet.model_fields}).processes
+        assert Model.load(
+            {key: value for key, value in tables.items() if key in RuleSet.model_fields}
+        ).processes
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

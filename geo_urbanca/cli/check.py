@@ -11,8 +11,6 @@ import typer
 from geo_urbanca.cli.console import print_notes, progress
 from geo_urbanca.errors import InputError
 
-_ORDER = ("read", "repaired", "unmatched", "assumed", "warning")
-
 
 def command(
     study: Annotated[Path, typer.Argument(metavar="STUDY", help="The study file.", show_default=False)],
@@ -26,10 +24,11 @@ def command(
     ] = None,
 ) -> None:
     """Report what was read, repaired, unmatched and assumed, and draw the prepared town."""
+    from geo_urbanca.analysis.check import check
     from geo_urbanca.city import City
     from geo_urbanca.export.check_picture import check_picture_path, write_check_picture
     from geo_urbanca.study import load_study
-    from geo_urbanca.study.check import density_by_square, integration_note
+    from geo_urbanca.study.check import density_by_square
 
     loaded = load_study(study)
     picture = output or study.with_name(f"{study.stem}-check.png")
@@ -37,8 +36,7 @@ def command(
     with progress("Preparing the town"):
         city = City.from_study(loaded, year=start, seed=0)
         cells, squares = city.cells, density_by_square(city.cells)
-    notes = [*city.notes, integration_note(squares)]
-    print_notes(sorted(notes, key=lambda note: _ORDER.index(note.kind)))
+    print_notes(check(city))
     title, room = f"{loaded.name} in {city.year:.0f}", cells["vol_left"]
     print(
         f"\n{title}: {len(cells):,} cells, of which {(room > 0).sum():,} have room for {room.sum():,.0f} m³."

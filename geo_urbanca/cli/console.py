@@ -16,7 +16,7 @@ PROGRESS_VARIABLE = "GEO_URBANCA_PROGRESS"
 def print_notes(notes: Iterable[Note]) -> None:
     """Print notes, each behind its kind."""
     for note in notes:
-        print(f"{note.kind.capitalize() + ':':<11}{note.text}")
+        print(note)
 
 
 @contextmanager

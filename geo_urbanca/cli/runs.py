@@ -68,6 +68,7 @@ def carry_out(
     from geo_urbanca.analysis.ensemble.start import check_years
     from geo_urbanca.analysis.scenarios.schema import read_scenario
     from geo_urbanca.city import City
+    from geo_urbanca.export.folder import check_folder
     from geo_urbanca.study import load_study
 
     loaded, resume = load_study(study), output / checkpoint.RESUME
@@ -75,7 +76,7 @@ def carry_out(
     for scenario in scenarios:
         # A slip in a scenario should be reported before the slow work, not after it.
         read_scenario(scenario)
-    export.check_folder(output, [study, *loaded.input_files(), *scenarios, *filter(None, files)])
+    check_folder(output, [study, *loaded.input_files(), *scenarios, *filter(None, files)])
     # Repeating an interrupted command that chose its own seed must go on with that seed.
     seed = checkpoint.saved_seed(resume) if seed is None else seed
     with console.progress("Preparing the town"):

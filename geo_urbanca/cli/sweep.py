@@ -56,7 +56,8 @@ def command(
     """
     from geo_urbanca.analysis.dynamics import sweep
     from geo_urbanca.city import City
-    from geo_urbanca.export import check_folder, write
+    from geo_urbanca.export import write
+    from geo_urbanca.export.folder import check_folder
     from geo_urbanca.export.sweep import DIAGRAM
     from geo_urbanca.study import load_study
 

@@ -8,7 +8,8 @@ from pathlib import Path
 import pytest
 
 from geo_urbanca.errors import InputError
-from geo_urbanca.export import check_folder, read_result, staged, write
+from geo_urbanca.export import read_result, write
+from geo_urbanca.export.folder import check_folder, staged
 from geo_urbanca.export.formats import FORMATS
 from geo_urbanca.export.layers import map_layers
 from tests.conftest import require

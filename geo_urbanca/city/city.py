@@ -19,7 +19,7 @@ import shapely
 from geo_urbanca.city.explain import explain
 from geo_urbanca.city.frames import describe, read_columns
 from geo_urbanca.city.setup import Rules, Setup, read_rules, set_up, set_up_study
-from geo_urbanca.columns import LABELS
+from geo_urbanca.columns import ACCESS, DUE, LABELS
 from geo_urbanca.engine import Simulation
 from geo_urbanca.engine.reference import Reference
 from geo_urbanca.engine.simulation import steps_per_year
@@ -27,6 +27,7 @@ from geo_urbanca.errors import InputError, Note, suggest
 from geo_urbanca.model import Model, Scene
 from geo_urbanca.network import NetworkSettings
 from geo_urbanca.settings import parse
+from geo_urbanca.sources.prepared import is_prepared
 from geo_urbanca.study import Study, town_from_frames
 
 if TYPE_CHECKING:
@@ -96,8 +97,10 @@ class City:
             cells, buildings=buildings, zoning=zoning, streets=streets, year=year, vacancy=vacancy
         )
         setup = set_up(town, tables, parse(NetworkSettings, network or {}, prefix="network"))
+        # Without streets to measure them on, a prepared state's network columns are all there is.
+        given = [name for name in ACCESS if name in cells.columns and streets is None and is_prepared(cells)]
         # The caller's frame is touched only once nothing can fail any more.
-        self._start(town.cells.copy(), setup, seed, dt)
+        self._start(town.cells.assign(**{name: cells[name].array for name in given}), setup, seed, dt)
         renamed = [name for name in self.cells.columns if name not in cells.columns and name not in LABELS]
         if renamed:
             warnings.warn(f"Columns with geo-urbanca's names are now {', '.join(renamed)}.", stacklevel=2)
@@ -136,7 +139,8 @@ class City:
         self.notes: list[Note] = list(setup.notes)
         self._index, self._shapes = cells.index.copy(), cells.geometry.to_numpy().copy()
         for name, values in setup.access.columns.items():
-            cells[name] = values.to_numpy()
+            if name not in cells.columns:
+                cells[name] = values.to_numpy()
         cells["new_vol"] = 0.0
         self._simulation: Simulation | None = None
         self._first = self._last = Scene(read_columns(cells, setup.model), setup.access.rings, self.year)
@@ -146,7 +150,10 @@ class City:
         return f"<City {self._setup.name}: {len(self.cells):,} cells in {self.year:g}>"
 
     def advance(self, years: float = 1) -> None:
-        """Simulate so many years, and update the columns of `cells` in place."""
+        """Simulate so many years, and update the columns of `cells` in place.
+
+        The town stops at the nearest step, and the next call makes up the difference.
+        """
         if not 0 <= years < math.inf:
             raise InputError(f"the town cannot advance by {years} years.", "Give 0 or more.", place="years")
         scene = self._scene()
@@ -230,10 +237,11 @@ class City:
     def _write(self, scene: Scene) -> None:
         order = np.argsort(self._positions())
         columns = describe(self._setup.model, scene) | {"p_built": (scene.columns["new_vol"] > 0) * 1.0}
+        columns |= {name: scene.columns[name] for name in DUE if name in self.cells.columns}
         for name, values in columns.items():
             self.cells[name] = values[order]
 
 
 def unpack(city: City) -> tuple[Setup, Scene, gpd.GeoDataFrame]:
-    """Return what an analysis starts from: the set-up, the town now, and a copy of its frame in that order."""
+    """Return what an analysis starts from: the set-up, the town now, and a copy of its frame to match."""
     return city._setup, city._scene(), city.cells.iloc[city._positions()].copy()

@@ -73,7 +73,9 @@ def _numbers(column: pd.Series, name: str) -> Floats:
 def describe(model: Model, scene: Scene) -> dict[str, Any]:
     """Return the columns that a scene gives the user: its state, and what follows from that."""
     columns = scene.columns
-    keep_due = model.spec.extensions.delay > 0 or any(columns[name].any() for name in DUE)
+    # What was under way at the start must be shown as finished, or the old figures would stand.
+    under_way = any(each.columns[name].any() for each in (scene, scene.start or scene) for name in DUE)
+    keep_due = model.spec.extensions.delay > 0 or under_way
     found: dict[str, Any] = {name: columns[name] for name in DYNAMIC if keep_due or name not in DUE}
     truths = [model.fuzzy.truths[use].value for use in USES]
     *scores, rent = evaluate([*truths, model.formulas.rent(truths[0])], scene, model.parameters)

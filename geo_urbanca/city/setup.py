@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from typing import Any
 
 from geo_urbanca import cache
 from geo_urbanca.errors import InputError, Note
 from geo_urbanca.model import Model
-from geo_urbanca.model.overrides import merge
+from geo_urbanca.model.overrides import default_tables, merge
 from geo_urbanca.network import Access, NetworkSettings, Rings, RingSpec, Streets, build_access
 from geo_urbanca.settings import check_format, read_toml
 from geo_urbanca.study import Study, Town, load_study, prepare_town
@@ -74,20 +74,37 @@ def town_model(town: Town, rules: Mapping[str, Any]) -> tuple[Model, Note]:
     )
 
 
+def _without_residents(town: Town, model: Model) -> list[Note]:
+    """Warn that the default demands, which are in proportion to the start, are nil in an empty town."""
+    has_residents = town.cells["used_res"][~town.cells["is_border"]].any()
+    usual = default_tables()["processes"]["move_in_home"]["demand"]["formula"]
+    demand = model.spec.processes["move_in_home"].demand
+    if has_residents or demand is None or demand.formula != usual:
+        return []
+    text = (
+        "Nobody lives in the town at the start, and [demand] grows it in proportion, so nobody will move in. "
+        "Give the processes build_home and move_in_home demands of their own."
+    )
+    return [Note("warning", text)]
+
+
 def set_up(town: Town, rules: Mapping[str, Any], network: NetworkSettings) -> Setup:
     """Return the set-up for a town that came from frames."""
     model, note = town_model(town, rules)
     access = build_access(town.cells.geometry, town.streets, ring_specs(model), network)
-    return Setup(town, access, model, network, notes=[*town.notes, *access.notes, note])
+    notes = [*town.notes, *access.notes, note, *_without_residents(town, model)]
+    return Setup(town, access, model, network, notes=notes)
 
 
 def set_up_study(source: Study | str | PathLike[str], year: int | None, rules: Mapping[str, Any]) -> Setup:
-    """Return the set-up for a study. The slow parts come from the cache if nothing they rest on has changed."""
+    """Return the set-up for a study. The slow parts come from the cache, if their inputs are unchanged."""
     study = source if isinstance(source, Study) else load_study(source)
     try:
         rules = merge(study.model, rules)
         # A slip in the rules should be reported before the slow work, not after it.
         specs = ring_specs(Model.load(rules))
+        # The starting state rests on demand.vacancy, wherever that is given.
+        study = replace(study, model=dict(rules))
         inputs = {str(path.resolve()): cache.file_hash(path) for path in [study.path, *study.input_files()]}
         contents = [value for path, value in inputs.items() if path != str(study.path.resolve())]
         town_key = cache.key("town", contents, study.preparation_key(), year or study.year)
@@ -100,6 +117,5 @@ def set_up_study(source: Study | str | PathLike[str], year: int | None, rules: M
         model, note = town_model(town, rules)
     except InputError as error:
         raise error.in_file(study.path) from None
-    return Setup(
-        town, access, model, study.network, study.name, study, inputs, [*town.notes, *access.notes, note]
-    )
+    notes = [*town.notes, *access.notes, note, *_without_residents(town, model)]
+    return Setup(town, access, model, study.network, study.name, study, inputs, notes)

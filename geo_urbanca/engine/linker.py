@@ -22,7 +22,7 @@ _WAITS = {op: [(_CYCLE * 2).index(op, at) - at for at in range(len(_CYCLE))] for
 
 
 class Field(NamedTuple):
-    """A quantity of each cell whose running sum is kept: over a ring set, or over the town if that is None."""
+    """A quantity of each cell whose running sum is kept: over a ring set, or if None over the town."""
 
     source: int
     rings: str | None

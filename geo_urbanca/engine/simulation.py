@@ -47,7 +47,7 @@ class Simulation:
     """
 
     def __init__(self, model: Model, scene: Scene, *, seed: int, run: int = 0, dt_days: float = 1.0) -> None:
-        self._per_year = steps_per_year(dt_days)
+        self._per_year, self._left_over = steps_per_year(dt_days), 0.0
         # Neighbours in memory should be neighbours on the ground. The order never changes after this,
         # so that a scenario draws the same cells as its baseline.
         groups = [rings.group for rings in scene.rings.values()] or [np.zeros(scene.size, dtype=np.int64)]
@@ -80,9 +80,9 @@ class Simulation:
         return self._memory.cells[:, DYNAMIC.index(name)][self._rank]
 
     def advance(self, years: float) -> None:
-        """Run on for so many years, to the nearest step."""
-        counters = self._history.counters
-        last = int(counters[t.STEP]) + round(years * self._per_year)
+        """Run on for so many years, to the nearest step. The part left over counts in the next call."""
+        counters, asked = self._history.counters, years * self._per_year + self._left_over
+        last, self._left_over = int(counters[t.STEP]) + round(asked), asked - round(asked)
         while counters[t.STEP] < last:
             self._make_room_in_queue()
             year_end = (int(counters[t.STEP]) // self._per_year + 1) * self._per_year
@@ -97,7 +97,7 @@ class Simulation:
             if not sane:
                 raise InputError(
                     f"in {int(self.year) + 1} this demand asks for far more events than the town could hold.",
-                    "Check its rate or formula (it is for a year), or raise the minimum of the good it makes.",
+                    "Check its rate or formula (it is for a year), or raise the minimum of its good.",
                     place=f"processes.{list(self.model.demands)[counters[t.CULPRIT]]}.demand",
                 )
 
@@ -163,7 +163,7 @@ class Simulation:
         return self._history.queue[counters[t.QUEUE_HEAD] : counters[t.QUEUE_TAIL]]
 
     def _match_queue(self, queue: Floats, step: int) -> Floats:
-        """Return permits that add up to the DUE columns; those with no known date finish evenly over the delay."""
+        """Return permits that add up to the DUE columns; undated ones finish evenly over the delay."""
         due = self._memory.cells[:, steps.FIRST_DUE : steps.FIRST_DUE + len(DUE)]
         if not due.any():
             return queue[:0]

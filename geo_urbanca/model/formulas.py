@@ -6,6 +6,7 @@ import ast
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 
+from geo_urbanca.columns import RESULT
 from geo_urbanca.errors import InputError, suggest
 from geo_urbanca.model.graph import DRAW, Expr, Graph
 from geo_urbanca.model.schema import RuleSet
@@ -120,6 +121,12 @@ class Formulas:
         return cost * share * top / (top - truth * 10)
 
     def _column(self, name: str) -> Expr:
+        source = self.text_tests.get(name, (name,))[0]
+        if source in RESULT and source not in DYNAMIC:
+            raise self.trail.fault(
+                f"{source} is worked out after a run, so it would not follow the town during one.",
+                "Use score(...), rent(...) or a quantity such as volume_left; or copy it to a new column.",
+            )
         self.columns.setdefault(name, self.trail.places[-1] if self.trail.places else "")
         return self.graph.column(name)
 

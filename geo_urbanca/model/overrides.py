@@ -12,6 +12,9 @@ from typing import Any
 #: Numbers that shape the graph or the rings, and so cannot vary as parameters do.
 _STRUCTURAL = {"limits", "power", "missing", "population", "table"}
 
+#: The tables whose keys are names that a user chooses.
+_NAMED = ("rings.", "quantities.", "statements.", "rules.", "processes.")
+
 #: Giving the first key replaces the default's way of saying the same thing.
 _ALTERNATIVES = {"condition": "mean", "mean": "condition", "demand": "shares", "shares": "demand"}
 
@@ -31,13 +34,13 @@ def merge(base: Mapping[str, Any], changes: Mapping[str, Any], path: tuple[str, 
     merged = dict(base)
     for key, value in changes.items():
         here = (*path, key)
-        if path == ("rules",) and isinstance(value, str):
-            value = {"condition": value}
         if len(path) == 2 and path[0] in ("rules", "processes") and _ALTERNATIVES.get(key) not in changes:
             merged.pop(_ALTERNATIVES.get(key, ""), None)
         if here == ("demand", "growth") and "population" not in changes:
             merged.pop("population", None)
         old = merged.get(key)
+        if path == ("rules",):
+            old, value = ({"condition": each} if isinstance(each, str) else each for each in (old, value))
         if isinstance(value, Mapping) and isinstance(old, Mapping):
             is_path = here == ("demand", "population") or here[2:] == ("demand", "table")
             other_form = here[2:] == ("demand",) and value.get("form", old.get("form")) != old.get("form")
@@ -49,7 +52,7 @@ def merge(base: Mapping[str, Any], changes: Mapping[str, Any], path: tuple[str, 
 def numbers(tables: Any, prefix: str = "") -> Iterator[tuple[str, Any, str | int]]:
     """Yield each parameter's dotted name, the table or list that holds it, and its key there."""
     for key, value in tables.items() if isinstance(tables, dict) else enumerate(tables):
-        is_users_name = prefix in ("quantities.", "statements.", "rules.") or prefix.endswith(".mean.")
+        is_users_name = prefix in _NAMED or prefix.endswith((".mean.", ".goods."))
         if key in _STRUCTURAL and not is_users_name:
             continue
         if isinstance(value, float):

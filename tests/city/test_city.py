@@ -6,6 +6,7 @@ import pytest
 import shapely
 
 import geo_urbanca as ca
+from geo_urbanca.city import describe, unpack
 from geo_urbanca.columns import LIMITS, STATE
 
 GROWING = {"demand": {"growth": 0.04}}
@@ -152,3 +153,61 @@ def test_streets_can_be_a_networkx_graph():
     cells = city(streets=streets).cells
     assert cells.dist_net.max() < 45
     assert cells.integ["lot 78"] < cells.integ["lot 0"]
+
+
+@pytest.mark.parametrize("added_later", [False, True])
+def test_a_building_under_way_is_finished_once_though_the_model_has_no_delay(added_later):
+    permits = 500.0 * (lots().vol_res == 0)
+    town = city(lots() if added_later else lots().assign(due_res=permits), {"demand": {"growth": 0}})
+    if added_later:
+        town.advance(1)
+        town.cells["due_res"] = permits
+    for _ in range(3):
+        town.advance(1)
+    np.testing.assert_allclose(town.cells.new_vol, permits)
+    assert not town.cells.due_res.any()
+    if not added_later:
+        setup, scene, _ = unpack(town)
+        assert not describe(setup.model, scene)["due_res"].any()
+
+
+def test_without_streets_a_prepared_state_keeps_its_network_columns():
+    town = city(lots().assign(dist_rail=lambda c: np.where(c.zone == "urban", 5.0, 900.0)))
+    assert set(town.cells.dist_rail) == {5, 900}
+    assert town.explain("lot 5").truth["beside_railway"] == 1
+    assert town.explain("lot 140").truth["beside_railway"] == 0
+
+
+def test_an_empty_town_is_told_how_to_grow_and_then_does():
+    def run(rules):
+        town = city(lots().assign(**dict.fromkeys(STATE, 0)), rules)
+        town.advance(5)
+        return town.cells.used_res.sum(), any("Nobody lives" in note.text for note in town.notes)
+
+    assert run({"demand": {"population": {2025: 100}}}) == (0, True)
+    own = {"demand": {"form": "exponential", "rate": 4000}}
+    homes, warned = run({"processes": {"build_home": own, "move_in_home": own}})
+    assert homes > 5000
+    assert not warned
+
+
+def test_the_vacancy_in_rules_sets_the_start_as_the_studys_own_would(tmp_path):
+    lots()[["zone", "geometry"]].assign(floor_area=200.0).to_file(tmp_path / "lots.gpkg", index=False)
+    ca.init_study(cells=tmp_path / "lots.gpkg", year=2020, output=tmp_path / "study.toml")
+    for rules, share in [(None, 0.95), ({"demand": {"vacancy": 0.2}}, 0.8)]:
+        cells = ca.City.from_study(tmp_path / "study.toml", rules=rules).cells
+        assert cells.used_res.sum() == pytest.approx(share * cells.vol_res.sum())
+
+
+def test_a_studys_demand_replaces_that_of_its_rules_file(tmp_path):
+    lots().to_file(tmp_path / "lots.gpkg", index=False)
+    law = "[processes.build_mall.demand]\nform = 'table'\ntable = "
+    under = f"format = 1\n[demand]\npopulation = {{ 2030 = 900 }}\n{law}{{ 2025 = 7 }}"
+    (tmp_path / "rules.toml").write_text(under, encoding="utf-8")
+    head = "format = 1\nyear = 2020\nrules_file = 'rules.toml'\n[cells]\npath = 'lots.gpkg'\n"
+    (tmp_path / "study.toml").write_text(
+        f"{head}[demand]\ngrowth = 0.0\n{law}{{ 2040 = 1 }}", encoding="utf-8"
+    )
+    spec = unpack(ca.City.from_study(tmp_path / "study.toml"))[0].model.spec
+    assert (spec.demand.growth, spec.demand.population) == (0, {})
+    assert spec.processes["build_mall"].demand.table == {2040: 1}

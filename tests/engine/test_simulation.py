@@ -53,8 +53,8 @@ def test_nothing_is_built_where_the_plan_forbids_it():
     scene = random_scene(2, 300)
     simulation = Simulation(Model.load(BUSY), scene, seed=1)
     simulation.advance(20)
-    for use, column in dict(res="vol_res", shop="vol_shop", mall="vol_mall", ind="vol_ind").items():
-        gain = simulation.column(column) - scene.columns[column]
+    for use in ("res", "shop", "mall", "ind"):
+        gain = simulation.column(f"vol_{use}") - scene.columns[f"vol_{use}"]
         assert gain.sum() > 0
         assert gain[scene.columns[f"allow_{use}"] == 0].max() < 1e-6
 
@@ -71,6 +71,16 @@ def test_a_seed_fixes_the_result_however_the_time_is_cut():
     assert np.array_equal(state(whole), state(parts))
     assert np.array_equal(state(whole), state(forked))
     assert not np.array_equal(state(whole), state(other))
+
+
+@pytest.mark.parametrize(("parts", "dt"), [(2, 1), (12, 1), (4, 365), (52, 30)])
+def test_parts_of_a_year_that_are_no_whole_steps_add_up_to_it(parts, dt):
+    whole, cut = (Simulation(Model.load(BUSY), random_scene(1), seed=7, dt_days=dt) for _ in range(2))
+    whole.advance(2)
+    for _ in range(2 * parts):
+        cut.advance(1 / parts)
+    assert cut.year == 2022
+    assert np.array_equal(state(whole), state(cut))
 
 
 def test_a_change_that_changes_nothing_keeps_the_run():
@@ -108,10 +118,9 @@ def test_running_sums_and_bounds_match_a_fresh_evaluation(t_norm):
 def test_an_ordinary_lot_takes_one_building_whole_and_a_sliver_none():
     areas = np.tile([50.0, 800, 1500, 30_000], 5)
     scene = edited(random_scene(1, 20), **dict.fromkeys(DYNAMIC, 0))
-    plan = dict(max_edif=1.5, max_cover=0.4, max_height=9, min_lot=0, zone_lot=700, allow_res=1, is_border=0)
-    simulation = Simulation(
-        only("build_home", demand=steady(1e5)), edited(scene, area_net=areas, **plan), seed=1
-    )
+    scene = edited(scene, max_edif=1.5, max_cover=0.4, max_height=9, min_lot=0, zone_lot=700)
+    scene = edited(scene, area_net=areas, allow_res=1, is_border=0)
+    simulation = Simulation(only("build_home", demand=steady(1e5)), scene, seed=1)
     simulation.advance(10)
     buildings = simulation.column("n_built").reshape(5, 4)
     assert (buildings[:, :3] == [0, 1, 1]).all()

@@ -1,10 +1,12 @@
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from geo_urbanca.errors import InputError
 from geo_urbanca.model import Function, Model, evaluate
+from geo_urbanca.model.overrides import merge
 from tests.scenes import edited, random_scene
 
 SCENE = edited(random_scene(0, 20), is_border=0)
@@ -87,6 +89,8 @@ STATEMENT = {"measure": "1", "shape": "rising", "points": [0, 1]}
         ({"quantities": {"q": "q + 1"}}, "refers to itself"),
         ({"quantities": {"q": "print('a')"}}, "neither a function nor a ring set"),
         ({"quantities": {"q": "area_net[0]"}}, "no meaning"),
+        ({"quantities": {"q": "near(q_home)"}}, "after a run"),
+        ({"quantities": {"q": "main_use == 'homes'"}}, "after a run"),
         ({"quantities": {"q": "1 +"}}, "not a formula"),
         ({"quantities": {"q": "near(walk(vol_res))"}}, "of its own"),
         ({"quantities": {"q": "demand.growht"}}, "demand.growth"),
@@ -122,3 +126,15 @@ def test_parameters_can_be_changed_by_name():
         model.with_parameters({"processes.build_home.roh": 2})
     with pytest.raises(InputError, match="floor"):
         model.with_parameters({"statements.green.floor": 2})
+
+
+def test_a_rule_given_as_text_outlasts_a_later_change_to_its_wording():
+    both = merge({"rules": {"home": "quiet"}}, {"rules": {"home": {"text": "It is calm"}}})
+    assert Model.load(both).spec.rules["home"].condition == "quiet"
+
+
+def test_a_users_name_may_be_one_of_the_keys_that_are_no_parameters():
+    rings = {"population": {"metric": "straight", "limits": [75, 200], "weights": [0, 1, 1]}}
+    scene = replace(SCENE, rings={**SCENE.rings, "population": SCENE.rings["near"]})
+    found = quantity("population(area_net)", {"rings": rings}, scene=scene)
+    np.testing.assert_allclose(found, SCENE.rings["near"].sums(SCENE.columns["area_net"])[1:].sum(axis=0))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from geo_urbanca.errors import InputError
+from geo_urbanca.model.overrides import merge
 from geo_urbanca.network import NetworkSettings
 from geo_urbanca.settings import Section, check_format, parse, read_toml
 from geo_urbanca.sources.files import SizeLimits, files_of, require_file, split_layer
@@ -196,13 +196,5 @@ def load_study(path: str | PathLike[str]) -> Study:
         rules_file = locate(settings.rules_file, file.parent)
         rules = read_toml(rules_file)
         check_format(rules, FORMAT, rules_file)
-        model = _laid_over(parse(ModelTables, rules, rules_file).model_tables(), model)
+        model = merge(parse(ModelTables, rules, rules_file).model_tables(), model)
     return Study(file, settings, model)
-
-
-def _laid_over(under: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
-    merged = dict(under)
-    for key, value in over.items():
-        both = isinstance(value, dict) and isinstance(merged.get(key), dict) and key != "population"
-        merged[key] = _laid_over(merged[key], value) if both else value
-    return merged

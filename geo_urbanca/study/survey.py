@@ -146,7 +146,7 @@ class Survey:
             text = f"The town of {year} has today's lots, streets and zones; its empty lots all count alike."
             notes.append(Note("assumed", text))
         if standing.empty:
-            text = "With no buildings, limits are a suburb's, and growth needs `population` in [demand]."
+            text = "With no buildings to infer them from, limits that are not given are a suburb's."
             return [*notes, Note("warning", text)]
         volume, storey = standing["volume"].sum(), self.settings.assume.storey_height
         built = f"buildings stand in {(table['area_cover'] > 0).sum():,} cells"

@@ -66,7 +66,7 @@ def main(parts: list[str], folder: Path) -> None:
             found = ca.sweep(blocks, RHO, 1, 16, branches=1, runs=0)
         print(f"  {len(found.branches)} points.", *found.summary)
     if "sweep" in parts:
-        with timed("The same on the parcels, with the search for other branches and the runs"):
+        with timed("The same from the parcels, with the search for other branches and the runs"):
             found = ca.sweep(parcels, RHO, 1, 16)
         print(f"  {len(found.branches)} points.", *found.summary)
     if "gap" in parts:

@@ -43,12 +43,13 @@ def command(
     merge: Annotated[
         str,
         typer.Option(
-            metavar="HOW", help="Merge cells: none, blocks, a column, or auto (blocks above 8,000 cells)."
+            metavar="HOW", help="Merge cells: none, blocks, a column, or auto (blocks above 2,000 cells)."
         ),
     ] = "auto",
     params: shared.Params = None,
     seed: shared.Seed = None,
     workers: shared.Workers = None,
+    scheduler: shared.Scheduler = None,
 ) -> None:
     """Follow a town's equilibria as a parameter changes, and find where they tip.
 
@@ -80,6 +81,7 @@ def command(
             merge=merge,
             params=params,
             workers=workers,
+            scheduler=scheduler,
             progress=report,
         )
     with console.progress("Writing the result"):

@@ -124,7 +124,7 @@ def explore(
             aside = np.append(real_mode(fork.spectrum.modes[fork.critical]), 0)
             aside -= (aside @ fork.tangent) * fork.tangent
             aside /= np.linalg.norm(aside)
-            # The crossing eigenvalue is 0 but for rounding, which must not make the new branch begin unstable.
+            # The crossing eigenvalue is 0 but for rounding, which must not count as instability.
             values = fork.spectrum.values - fork.spectrum.values[fork.critical].real
             origin = replace(fork, kind="", spectrum=fork.spectrum._replace(values=values))
             for direction in (aside, -aside):

@@ -110,6 +110,7 @@ def _merge_numbers(subject: Subject, group: NDArray[np.intp]) -> dict[str, Float
             merged[name] = total(values * (area > 0 if name == "allow_farm" else weight)) > 0
         else:
             merged[name] = mean(values)
+    merged["is_estate"] = total(columns["is_estate"] + (area > 0)) > 1
     # A building above the plan must not take up the room of the empty lot next door.
     cover = np.maximum(columns["max_cover"] * area - columns["area_cover"], 0) * (room > 0)
     needs = {

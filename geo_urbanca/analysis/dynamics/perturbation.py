@@ -117,6 +117,7 @@ def sensitivity(
     column: str = "new_vol",
     params: Params = None,
     workers: int | None = None,
+    scheduler: Any = None,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
     """Rank parameters by how much a tenth more of each changes the outcome.
@@ -129,7 +130,7 @@ def sensitivity(
         Dotted names. The default is the demand's numbers, and each process's rho and kappa.
     years, column
         When the outcome is taken, and what it is.
-    params, workers, progress
+    params, workers, scheduler, progress
         As in `run`.
 
     Returns
@@ -151,7 +152,7 @@ def sensitivity(
         check_name(name, model.parameters)
     jobs = [{}, *({name: _nudged(model, name)} for name in names)]
     payload = (model, subject.scene, years, column)
-    base, *others = map_jobs(_outcome, payload, jobs, workers=workers, progress=progress)
+    base, *others = map_jobs(_outcome, payload, jobs, workers=workers, scheduler=scheduler, progress=progress)
     rows = []
     for name, job, other in zip(names, jobs[1:], others, strict=True):
         value, tried = model.parameters[name], job[name]

@@ -25,7 +25,7 @@ from geo_urbanca.model import DYNAMIC, Floats, Model
 from geo_urbanca.sweeps import Sweep
 
 #: A town with more cells than this is merged into blocks, unless the caller says otherwise.
-MOST_CELLS = 8_000
+MOST_CELLS = 2_000
 
 #: Other equilibria are looked for with the lesser uses gathered in each of so many parts of the town.
 _PARTS = 4
@@ -48,6 +48,7 @@ def sweep(
     params: Params = None,
     seed: int | None = None,
     workers: int | None = None,
+    scheduler: Any = None,
     progress: Progress | None = None,
 ) -> Sweep:
     """Follow a town's equilibria as a parameter changes, with stochastic runs up and down beside them.
@@ -79,10 +80,10 @@ def sweep(
     years
         How long they stay at each value (60), or how long the town grows (20).
     merge
-        As `by` in `merge_cells`; or "none"; or "auto", which merges a town of over 8,000 cells into blocks.
+        As `by` in `merge_cells`; or "none"; or "auto", which merges a town of over 2,000 cells into blocks.
     params
         Calibrated parameters, or their file.
-    seed, workers, progress
+    seed, workers, scheduler, progress
         As in `run`.
     """
     check_count("steps", steps, 2)
@@ -103,14 +104,15 @@ def sweep(
     system = Subsystem(model, scene, dial) if dial.acts_on(model) and not held else None
     values, report = np.linspace(low, high, steps), progress or (lambda done: None)
     course = Course(model, scene, dial, values, column or "", years or 60, subject.start.course.seed, city.dt)
+    pool = {"workers": workers, "scheduler": scheduler}
     if processes is not None and system is None:
         remedy = "Leave the processes out, to see what it does to the town's growth."
         raise InputError(f"the equilibria of these processes do not depend on {parameter}.", remedy)
     if system is not None and (system.columns or processes is not None):
         require_motion(system)
-        return _equilibria(subject, system, course, branches, 4 if runs is None else runs, workers, report)
+        return _equilibria(subject, system, course, branches, 4 if runs is None else runs, pool, report)
     course = replace(course, model=subject.model, scene=subject.scene, years=years or 20)
-    return _growth(subject, course, 20 if runs is None else runs, workers, report)
+    return _growth(subject, course, 20 if runs is None else runs, pool, report)
 
 
 def _equilibria(
@@ -119,12 +121,12 @@ def _equilibria(
     course: Course,
     most_branches: int,
     runs: int,
-    workers: int | None,
+    pool: dict[str, Any],
     report: Progress,
 ) -> Sweep:
     dial, reached = course.dial, [0]
     _check_column(course.column, system.columns)
-    most = int(np.clip(1_000_000 / len(system.start), 80, 400))
+    most = int(np.clip(250_000 / len(system.start), 80, 400))
 
     def count(p: float) -> None:
         reached[0] += 1
@@ -149,7 +151,7 @@ def _equilibria(
         maps["lead_mode"] = mode_map(system, mode, about["mode_column"])
         course = replace(course, region=maps["lead_mode"] > 0.1)
 
-    jobs = map_jobs(up_and_down, course, range(runs), workers=workers, progress=lambda x: report(0.5 + x / 2))
+    jobs = map_jobs(up_and_down, course, range(runs), **pool, progress=lambda x: report(0.5 + x / 2))
     looks = np.array(list(jobs)) if runs else np.empty((0, 2, len(course.values), 1, len(MEASURES)))
     branches, table = _branch_table(system, course, diagram), runs_table(looks, course.values, ("up", "down"))
     notes = [*wording.assumptions(course, system), *wording.shortfalls(diagram, dial)]
@@ -161,13 +163,11 @@ def _equilibria(
     )
 
 
-def _growth(subject: Subject, course: Course, runs: int, workers: int | None, report: Progress) -> Sweep:
+def _growth(subject: Subject, course: Course, runs: int, pool: dict[str, Any], report: Progress) -> Sweep:
     _check_column(course.column, DYNAMIC)
     course = replace(course, column=course.column or "new_vol")
     jobs = [(float(value), runs) for value in course.values]
-    amounts, looks, warnings = zip(
-        *map_jobs(grow, course, jobs, workers=workers, progress=report), strict=True
-    )
+    amounts, looks, warnings = zip(*map_jobs(grow, course, jobs, **pool, progress=report), strict=True)
     branches = pd.DataFrame([order_parameters(course.scene, each) for each in amounts], columns=ORDER)
     branches.insert(0, "value", course.values)
     branches.insert(0, "branch", 1)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -40,6 +40,7 @@ def check_ode(
     params: Params = None,
     seed: int | None = None,
     workers: int | None = None,
+    scheduler: Any = None,
     progress: Progress | None = None,
 ) -> Finding:
     """Measure the gap between the ODE and the mean of stochastic runs, and warn if it is wide.
@@ -50,7 +51,7 @@ def check_ode(
         The town. It is left as it is.
     years, runs
         How long, and how many runs.
-    params, seed, workers, progress
+    params, seed, workers, scheduler, progress
         As in `run`.
 
     Returns
@@ -67,7 +68,10 @@ def check_ode(
     subject = Subject.of(city, params, seed)
     ensemble = _Ensemble(subject.model, subject.scene, years, subject.start.course.seed, city.dt)
     batches = [range(first, min(first + _BATCH, runs)) for first in range(0, runs, _BATCH)]
-    sums = sum(map_jobs(_sum_up, ensemble, batches, workers=workers, progress=progress), np.zeros(1))
+    sums = sum(
+        map_jobs(_sum_up, ensemble, batches, workers=workers, scheduler=scheduler, progress=progress),
+        np.zeros(1),
+    )
     means = sums[0] / runs
     noise = np.maximum(sums[1] / runs - means**2, 0) / (runs - 1)
     ode = _changes(subject.scene, grown(subject.model, subject.scene, years).scene)

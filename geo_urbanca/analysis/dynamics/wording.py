@@ -88,7 +88,7 @@ def of_equilibria(course: Course, branches: pd.DataFrame, runs: pd.DataFrame) ->
             f"The runs up and down differ at {examples(slow, 9)}, where no second stable equilibrium "
             f"was found. They may only lag: try more than {course.years:g} years at each value."
         )
-    return lines if len(apart) else [*lines, "The runs up and down show no hysteresis."]
+    return lines if len(apart) else [*lines, "The runs up and down show no hysteresis beyond chance."]
 
 
 def stable_states(branches: pd.DataFrame, value: float) -> int:

@@ -102,6 +102,19 @@ def test_a_plan_limit_that_only_builders_feel_is_swept_by_growth(tmp_path):
     assert {path.name for path in tmp_path.glob("*.png")} == {"diagram.png", "branch_1.png"}
 
 
+def test_a_cluster_makes_the_same_runs():
+    distributed = pytest.importorskip("distributed")
+    options = {"runs": 2, "steps": 2, "years": 4, "branches": 1}
+    local = {"n_workers": 1, "processes": False, "protocol": "tcp", "host": "127.0.0.1"}
+    with (
+        distributed.Client(**local, dashboard_address="127.0.0.1:0") as client,
+        distributed.get_task_stream(client) as tasks,
+    ):
+        remote = ca.sweep(twins(), RHO, 1, 2, scheduler=client, **options)
+    assert tasks.data
+    pd.testing.assert_frame_equal(remote.runs, ca.sweep(twins(), RHO, 1, 2, **options).runs)
+
+
 def test_a_folder_holds_the_tables_and_a_map_of_each_branch(pitchfork, tmp_path):
     ca.export.write(pitchfork, tmp_path)
     assert len(list(tmp_path.glob("branch_*.png"))) == 3

@@ -78,8 +78,7 @@ def test_membership_shapes(statement, values, expected):
 def test_covering_density_is_4_2_4():
     rings, weights = SCENE.rings["near"].pairs(), np.array([2, 1, 0.25])
     z = np.zeros((30, 30))
-    indptr, indices, band = rings.pairs()
-    z[np.repeat(np.arange(30), np.diff(indptr)), indices] = weights[band]
+    z[np.repeat(np.arange(30), np.diff(rings.indptr)), rings.indices] = weights[rings.band]
     np.fill_diagonal(z, weights[0])
     model = Model.load({"rings": {"near": {"weights": weights.tolist()}}})
     (found,) = evaluate([model.fuzzy.measures["densely_covered"]], SCENE, model.parameters)

@@ -38,7 +38,7 @@ def _potential(t: Tables, m: Memory, process: int, cell: int) -> float:
 
 @part
 def _place_exactly(t: Tables, m: Memory, h: History, s: Scratch, demand: int) -> tuple[int, int]:
-    """Draw from the potentials themselves, for when they lie so far below the bounds that rejection stalls."""
+    """Draw from the potentials themselves, when they lie so far below the bounds that rejection stalls."""
     first, stop = t.demands[demand, 0], t.demands[demand, 1]
     if s.exact_at[demand] != h.counters[k.STEP]:
         s.exact_at[demand] = h.counters[k.STEP]

@@ -45,7 +45,7 @@ def uniform(stream: Stream) -> float:
 
 @part
 def _log_gamma(stream: Stream, shape: float) -> float:
-    """Draw the logarithm of a gamma variate (Marsaglia and Tsang, 2000), which tiny shapes cannot underflow."""
+    """Draw a gamma variate (Marsaglia and Tsang, 2000) as its logarithm, which cannot underflow."""
     boost = 0.0
     if shape < 1:
         boost = math.log(uniform(stream)) / shape

@@ -158,7 +158,7 @@ class Prepared:
         if same_columns and all(
             np.array_equal(getattr(rings, part), getattr(scene.rings[name], part))
             for name, rings in access.rings.items()
-            for part in ("group", "indices", "band")
+            for part in ("group", "indptr", "first", "length", "band")
         ):
             text = "it alters no travel time or distance. A transit line needs at least two stops along it."
             notes.append(Note("warning", text))

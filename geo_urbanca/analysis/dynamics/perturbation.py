@@ -194,7 +194,9 @@ def check_border(city: City, *, years: float = 15, params: Params = None) -> Fin
         )
     # The land of the cells that have buildings gives the density of "built up".
     land = (columns["land_used"] - columns["area_farm"])[~border].sum() or np.inf
-    like_town = {name: columns["area_net"] * columns[name][~border].sum() / land for name in _CONTENTS}
+    like_town: dict[str, Any] = {
+        name: columns["area_net"] * columns[name][~border].sum() / land for name in _CONTENTS
+    }
     like_town |= {
         "area_farm": np.zeros(scene.size),
         "land_used": columns["area_net"] if land < np.inf else np.zeros(scene.size),

@@ -76,6 +76,8 @@ class City:
         What was read, repaired and assumed.
     """
 
+    cells: gpd.GeoDataFrame
+
     def __init__(
         self,
         cells: gpd.GeoDataFrame,
@@ -127,9 +129,9 @@ class City:
         try:
             city._start(setup.town.cells.copy(), setup, seed, dt)
         except InputError as error:
-            raise (
-                error if error.place in ("seed", "dt") else error.in_file(setup.study and setup.study.path)
-            ) from None
+            if setup.study is None or error.place in ("seed", "dt"):
+                raise
+            raise error.in_file(setup.study.path) from None
         return city
 
     def _start(self, cells: gpd.GeoDataFrame, setup: Setup, seed: int | None, dt: float) -> None:

@@ -95,7 +95,7 @@ def assemble(model: Model, scene: Scene, order: t.Integers, steps_per_year: int)
     delay = model.spec.extensions.delay
 
     def by_cell(columns: Sequence[Any], dtype: type) -> Any:
-        table = np.empty((scene.size, len(columns)), dtype=dtype)
+        table: Any = np.empty((scene.size, len(columns)), dtype=dtype)
         for at in range(0, scene.size if columns else 0, 4096):
             table[at : at + 4096] = np.array([column[order[at : at + 4096]] for column in columns]).T
         return table

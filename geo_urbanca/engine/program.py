@@ -87,7 +87,7 @@ def _seldom(op: int, reg: Floats, a: int, b: int, c: int) -> float:
         return (x if reg[b] == np.floor(reg[b]) else max(x, 0.0)) ** reg[b]
     if op == SQRT:
         return math.sqrt(max(x, 0.0))
-    return _interpolate(reg, x, np.int64(b), np.int64(c))
+    return _interpolate(reg, x, np.int64(b), np.int64(c))  # type: ignore[arg-type]
 
 
 @part

@@ -46,6 +46,11 @@ class Simulation:
         The time step Δt.
     """
 
+    _history: t.History
+    #: The ledger's rows, and the clocks of demands, from before the last change of model.
+    _closed: dict[str, Floats]
+    _idle: dict[str, tuple[int, float]]
+
     def __init__(self, model: Model, scene: Scene, *, seed: int, run: int = 0, dt_days: float = 1.0) -> None:
         self._per_year, self._left_over = steps_per_year(dt_days), 0.0
         # Neighbours in memory should be neighbours on the ground. The order never changes after this,
@@ -122,7 +127,7 @@ class Simulation:
     def fork(self, *, seed: int, run: int) -> Simulation:
         """Return a new run from this state. It is the same as a new Simulation, without the set-up."""
         other = copy.copy(self)
-        other._memory = t.Memory(*(array.copy() for array in self._memory))
+        other._memory = t.Memory._make(array.copy() for array in self._memory)
         other._scratch = scratch_for(self._tables, self._memory)
         other._begin(seed, run, self._history.counters, self._queued())
         return other
@@ -143,8 +148,7 @@ class Simulation:
 
     def _begin(self, seed: int, run: int, counters: t.Integers, queued: Floats) -> None:
         self._seed, self._run = seed, run
-        self._closed: dict[str, Floats] = {}
-        self._idle: dict[str, tuple[int, float]] = {}
+        self._closed, self._idle = {}, {}
         keys = [stream_key(seed, run, name) for name in self.model.demands]
         queue = self._match_queue(queued, int(counters[t.STEP]))
         counters = counters.copy()
@@ -170,7 +174,7 @@ class Simulation:
         cells = queue[:, 1].astype(np.int64)
         dated = np.zeros_like(due)
         np.add.at(dated, cells, queue[:, 2:])
-        edited = (np.abs(dated - due) > 1e3 * ROUNDING).any(axis=1)
+        edited = np.abs(dated - due).max(axis=1) > 1e3 * ROUNDING
         undated = np.flatnonzero(edited & due.any(axis=1))
         # Multiples of the golden ratio spread the dates evenly, with no pattern on the map.
         dates = step + np.floor((undated * 0.6180339887 % 1) * self._tables.delay_steps)

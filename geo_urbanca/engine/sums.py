@@ -55,7 +55,7 @@ def apply_change(t: Tables, m: Memory, s: Scratch, row: int) -> None:
         if rings < 0:
             m.reg[t.fields[field, 2]] += amount
         elif amount != 0:
-            _spread(t, m.sums, field, np.int64(t.groups[cell, rings]), amount)
+            _spread(t, m.sums, field, np.int64(t.groups[cell, rings]), amount)  # type: ignore[arg-type]
     execute(t, m, cause, BOUNDS, cell)
     for process in t.changes_bounds[cause]:
         if process < 0:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,10 +14,10 @@ Integers = NDArray[np.int64]
 
 #: The programs of a process. Each from FRACTIONS on reuses registers of the one before it, bar FIELDS.
 #: They are NumPy integers because numba would compile a callee again for each plain literal.
-POTENTIAL, MEAN_SIZE, FRACTIONS, JUMP, FIELDS, BOUNDS = np.arange(6, dtype=np.int64)
+POTENTIAL, MEAN_SIZE, FRACTIONS, JUMP, FIELDS, BOUNDS = cast("list[int]", np.arange(6, dtype=np.int64))
 
 #: After the processes, two more causes of change have FIELDS and BOUNDS programs, counted from the end.
-FADE, ANYTHING = np.int64(-2), np.int64(-1)
+FADE, ANYTHING = cast("list[int]", np.array([-2, -1], dtype=np.int64))
 
 #: Registers that hold a process's results.
 OUT_POTENTIAL, OUT_BOUND, OUT_MEAN_SIZE, OUT_SIZE = range(4)

@@ -186,7 +186,7 @@ def check_border(city: City, *, years: float = 15, params: Params = None) -> Fin
         border = _rim(subject.places)
         text = f"The town has no border cells, so its {border.sum():,} outermost cells were fixed as such."
         notes.append(Note("assumed", text))
-        scene = replace(scene, columns={**scene.columns, "is_border": border * 1.0}, start=None)
+        scene = replace(scene, columns={**scene.columns, "is_border": border.astype(float)}, start=None)
     columns = scene.columns
     if border.all():
         raise InputError(
@@ -194,13 +194,9 @@ def check_border(city: City, *, years: float = 15, params: Params = None) -> Fin
         )
     # The land of the cells that have buildings gives the density of "built up".
     land = (columns["land_used"] - columns["area_farm"])[~border].sum() or np.inf
-    like_town: dict[str, Any] = {
-        name: columns["area_net"] * columns[name][~border].sum() / land for name in _CONTENTS
-    }
-    like_town |= {
-        "area_farm": np.zeros(scene.size),
-        "land_used": columns["area_net"] if land < np.inf else np.zeros(scene.size),
-    }
+    like_town = {name: columns["area_net"] * columns[name][~border].sum() / land for name in _CONTENTS}
+    like_town["area_farm"] = np.zeros(scene.size)
+    like_town["land_used"] = columns["area_net"] if land < np.inf else np.zeros(scene.size)
     base, found = grown(model, scene, years).column("new_vol"), {}
     for case, contents in (("empty", dict.fromkeys(_CONTENTS, 0.0)), ("built up", like_town)):
         other = {name: np.where(border, values, columns[name]) for name, values in contents.items()}

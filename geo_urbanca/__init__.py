@@ -32,13 +32,16 @@ if TYPE_CHECKING:
     from geo_urbanca.network import integration
     from geo_urbanca.results import Comparison, Result, Validation
     from geo_urbanca.study import init_study
+    from geo_urbanca.sweeps import Finding, Sweep
 
 __all__ = [
     "City",
     "Comparison",
+    "Finding",
     "InputError",
     "Parameters",
     "Result",
+    "Sweep",
     "Validation",
     "__version__",
     "calibrate",
@@ -75,6 +78,8 @@ _HOMES = {
     "Parameters": "analysis.parameters",
     "read_parameters": "analysis.parameters",
     "Result": "results",
+    "Sweep": "sweeps",
+    "Finding": "sweeps",
     "Comparison": "results",
     "Validation": "results",
     "integration": "network",

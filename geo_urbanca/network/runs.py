@@ -38,7 +38,8 @@ def to_runs(pairs: Pairs, n_groups: int) -> Runs:
     """Return the runs of some rows, whose entries may be in any order."""
     runs = Runs(*map(np.empty_like, (pairs.indptr, pairs.indices, pairs.band, pairs.band)))
     _find_runs(pairs, np.zeros(n_groups + 1, dtype=np.uint8), runs)
-    return Runs(runs.indptr, *(array[: runs.indptr[-1]].copy() for array in runs[1:]))
+    used = slice(runs.indptr[-1])
+    return Runs(runs.indptr, runs.first[used].copy(), runs.length[used].copy(), runs.band[used].copy())
 
 
 def to_pairs(runs: Runs) -> Pairs:

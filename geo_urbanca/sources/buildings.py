@@ -141,6 +141,9 @@ def _by_key(
         remedy = "Name the column that holds the cell's id as `key`, or the coordinates as `x` and `y`."
         raise InputError("has no shapes, so its rows cannot be placed.", remedy, table.name)
     found = join(table, source.key, cells, source.cell_key or source.key, lots.area)
+    twice = pd.Series(found).duplicated(keep=False).to_numpy() & rows["built"].to_numpy()
+    twice[twice] = pd.DataFrame(table.frame[twice]).astype(str).duplicated().to_numpy()
+    table.note("warning", "rows that repeat another in every column all count; remove any copies", twice)
     return rows.assign(cell=np.where(found < 0, -1, lots.host[found]))
 
 

@@ -33,10 +33,10 @@ def decode_uses(table: Table, source: CodedSource) -> pd.Series:
     width = _massgis_width(distinct)
     meaning = {"": ""}
     for code in distinct:
-        use = own.get(code) or plain.get(code.lstrip("0")) or _by_prefix(code, own)
+        use = own.get(code) or plain.get(code.lstrip("0")) or by_prefix(code, own)
         if source.code_list and code[0].isdigit():
             padded = code.zfill(width)
-            use = use or _by_prefix(padded, own) or _by_prefix(padded, MASSGIS)
+            use = use or by_prefix(padded, own) or by_prefix(padded, MASSGIS)
         meaning[code] = use or ""
     uses = codes.map(meaning).astype(str)
     unknown = examples(repr(code) for code in distinct if not meaning[code])
@@ -45,7 +45,8 @@ def decode_uses(table: Table, source: CodedSource) -> pd.Series:
     return uses
 
 
-def _by_prefix(code: str, meanings: Mapping[str, str]) -> str | None:
+def by_prefix(code: str, meanings: Mapping[str, str]) -> str | None:
+    """Return the meaning of the longest start of a code that is listed with a final *."""
     starts = (f"{code[:length]}*" for length in range(len(code), -1, -1))
     return next((meanings[start] for start in starts if start in meanings), None)
 

@@ -19,6 +19,9 @@ from geo_urbanca.sources.specs import (
 from geo_urbanca.sources.values import Table, as_code, fold
 
 GIVEN = ("max_edif", "max_cover", "max_height", "min_lot", *ALLOW_COLUMNS.values())
+#: No town's usual floor area ratio is this high, so such a column is in per cent.
+_LEAST_PER_CENT = 15
+_NO_DATA = (-99, -999, -9999)
 
 
 def zone_code(names: pd.Series) -> pd.Series:
@@ -33,12 +36,15 @@ def column_limits(table: Table, source: LimitsSource, storey: float) -> pd.DataF
         if not (name := getattr(source, key)):
             continue
         values = table.numbers(name, large=key == "min_lot")
+        table.note("assumed", f"-99, -999 or -9999 in {name} counts as blank", np.isin(values, _NO_DATA))
+        values = np.where(np.isin(values, _NO_DATA), np.nan, values)
         is_share = key in ("max_cover", "open_space")
         if (odd := (values < 0) | (is_share & (values > 100))).any():
             remedy = "A limit is 0 or more, and a share at most 100%. Leave it blank to have it inferred."
             cause = f"{values[odd][0]:g} is not a possible limit ({table.ids(odd)})."
             raise InputError(cause, remedy, table.name, f"column {name}")
-        if is_share and (values > 1).any():
+        is_large = key == "floor_area_ratio" and pd.Series(values[values > 0]).median() >= _LEAST_PER_CENT
+        if is_large or (is_share and (values > 1).any()):
             table.note("assumed", f"{name} is in per cent")
             values = values / 100
         if key != "min_lot" and key != "open_space":

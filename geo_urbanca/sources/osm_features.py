@@ -179,7 +179,9 @@ def _in_order(elements: Iterator[ET.Element], folder: Path) -> Path:
         for element in elements:
             element.set("id", number(element.tag, element.get("id")))
             for nd in element.iter("nd"):
-                place = {key: nd.attrib.pop(key) for key in ("lat", "lon") if key in nd.attrib}
+                place: dict[str, str] = {
+                    key: nd.attrib.pop(key) for key in ("lat", "lon") if key in nd.attrib
+                }
                 nd.set("ref", number("node", str(place) if place else nd.get("ref")))
                 if place:
                     write(ET.Element("node", place, id=nd.attrib["ref"]))

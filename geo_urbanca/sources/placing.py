@@ -9,7 +9,7 @@ import shapely
 from geo_urbanca.errors import InputError, examples
 from geo_urbanca.sources.lots import Lots
 from geo_urbanca.sources.shapes import EMPTY, Shapes, largest_of, overlay, pairs
-from geo_urbanca.sources.values import Bools, Floats, Ints, Table, as_key, as_text
+from geo_urbanca.sources.values import Bools, Floats, Ints, Table, as_bare_key, as_key, as_text
 
 #: A piece of a footprint under both this share and this area (m²) is two layers drawn slightly apart.
 _SLIVER_SHARE, _SLIVER_AREA = 0.1, 15.0
@@ -48,16 +48,19 @@ def join(table: Table, key: str, target: Table, target_key: str, size: Floats) -
     """Return the row of `target` that each row of `table` names, or -1.
 
     A key is matched as it is written, and failing that without letter case, spaces and leading zeros.
+    If most rows are still left, punctuation is ignored too, where that makes no two ids the same.
     Of several rows with one key, the largest by `size` is taken.
     """
     order = np.argsort(-size, kind="stable")
     ours, theirs = table.column(key), target.column(target_key).iloc[order]
     found = np.full(len(ours), -1)
-    for form in (as_text, as_key):
+    for form in (as_text, as_key, as_bare_key):
         rest = np.flatnonzero(found < 0)
-        if not len(rest):
+        if len(rest) <= (len(found) / 2 if form is as_bare_key else 0):
             break
         known = form(theirs)
+        if form is as_bare_key:
+            known = known.where(as_key(theirs).groupby(known.to_numpy()).transform("nunique").eq(1), "")
         first = (~known.duplicated() & known.ne("")).to_numpy(bool)
         found[rest] = np.append(order[first], -1)[pd.Index(known[first]).get_indexer(form(ours.iloc[rest]))]
     if len(found) and (found < 0).all():

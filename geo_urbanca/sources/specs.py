@@ -91,11 +91,15 @@ class BuildingsSource(CodedSource):
     height: str | None = None
     units: Units = "metres"
     height_units: Units | None = None
+    status: str | None = None
+    leave_out: Annotated[list[str | int], BeforeValidator(listed)] = Field(default_factory=list)
 
     @model_validator(mode="after")
     def _check_pairs(self) -> Self:
         if bool(self.x) != bool(self.y):
             raise InputError("x and y go together.", "Name both columns, or neither.")
+        if bool(self.status) != bool(self.leave_out) or (self.status and not self.path):
+            raise InputError("status and leave_out go together, and need a path.", "Give all, or neither.")
         if (self.cell_key or self.footprint_key) and not self.key:
             raise InputError("the table's own column for the join is not named.", "Add `key`.")
         return self

@@ -51,6 +51,12 @@ def as_key(values: pd.Series) -> pd.Series:
     return text.str.replace(r"^0+(\d)", r"\1", regex=True)
 
 
+def as_bare_key(values: pd.Series) -> pd.Series:
+    """Return long ids without their punctuation, so that 12-003-00 is 1200300; "" for short ones."""
+    text = as_text(values).str.replace(r"[-./_: ]", "", regex=True)
+    return as_key(text).where(text.str.len() >= 6, "")
+
+
 def as_code(values: pd.Series) -> pd.Series:
     """Return zone names or use codes in a form in which their spellings agree."""
     return per_value(as_text(values), lambda distinct: distinct.map(fold).astype(str))
@@ -96,10 +102,14 @@ class Table:
         return ", ".join(names) + (", …" if rows.sum() > 3 else "")
 
     def column(self, name: str) -> pd.Series:
-        """Return a column, whatever the letter case and spaces of its name."""
+        """Return a column, whatever the letter case and spaces of its name. "A + B" makes one id of two."""
         names = list(self.frame.columns)
         same = [at for at, each in enumerate(names) if each == name]
         same = same or [at for at, each in enumerate(names) if fold(each) == fold(name)]
+        if not same and " + " in name:
+            first, *rest = (as_key(self.column(part.strip())) for part in name.split(" + "))
+            joined = first.str.cat([part.to_numpy() for part in rest], sep="/")
+            return joined.where(joined.str.strip("/").ne(""), "").rename(name)
         if not same:
             raise InputError(f"there is no column {name!r}.", suggest(name, names), self.name)
         return self.frame.iloc[:, same[0]]

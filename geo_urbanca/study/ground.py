@@ -18,7 +18,7 @@ from geo_urbanca.sources.limits import GIVEN, column_limits, study_limits, table
 from geo_urbanca.sources.lots import Lots, compactness, frontage, measure_lots
 from geo_urbanca.sources.shapes import area_under, extents_meet, polygons, require_overlap
 from geo_urbanca.sources.specs import FIXED_LAND, BuildingsSource, CellsSource, LandSource, Source
-from geo_urbanca.sources.values import Bools, Floats, Table, as_key, as_text
+from geo_urbanca.sources.values import Bools, Floats, Table, as_code, as_key, as_text
 from geo_urbanca.sources.zones import INFERRED_ZONES, zoning_rows
 from geo_urbanca.study.reader import LIKELY_LAYERS, Reader
 from geo_urbanca.study.schema import StudyFile
@@ -175,6 +175,13 @@ def _building_source(
         shared = {} if source.use else cells_source.model_dump(include={"use", "codes", "code_list"})
         return cells, source.model_copy(update=shared)
     table = replace(reader.table(source, LIKELY_LAYERS["buildings"]), id_column=source.key)
+    if source.status:
+        unwanted = as_code(pd.Series(source.leave_out, dtype=object))
+        gone = as_code(table.column(source.status)).isin(unwanted).to_numpy()
+        if gone.all():
+            raise InputError("`leave_out` leaves no building.", "Take a status off its list.", table.name)
+        table.note("read", f"rows were left out for their {source.status}", gone)
+        table = replace(table, frame=table.frame[~gone])
     located = isinstance(table.frame, gpd.GeoDataFrame) and not source.key
     return _beside(table, cells) if located else table, source
 

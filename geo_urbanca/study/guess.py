@@ -14,7 +14,8 @@ from geo_urbanca.errors import InputError, Note, examples, suggest
 from geo_urbanca.sources.prepared import is_prepared
 from geo_urbanca.sources.specs import FIXED_LAND, LIMIT_KEYS, Source
 from geo_urbanca.sources.values import as_text, fold
-from geo_urbanca.study.guess_columns import Draft, guess_id, guess_key, guess_sizes, guess_use, guess_zone
+from geo_urbanca.study.guess_columns import Draft, guess_absent, guess_id, guess_sizes, guess_use, guess_zone
+from geo_urbanca.study.guess_keys import guess_key
 from geo_urbanca.study.reader import LIKELY_LAYERS, Reader
 from geo_urbanca.study.vocabulary import Vocabulary, unit_of
 
@@ -25,6 +26,7 @@ _ZONE_MEANINGS: dict[str, dict[str, Any]] = {
     "industry": {"uses": ["industry", "shops"]},
     "malls": {"uses": ["malls", "shops"]},
 }
+_PLAN_NAMES = ("zon", "nutzungsplan", "bebauungsplan", "bestemming")
 _BUILT_USES = {"homes", "offices", "shops", "malls", "industry", "mixed"}
 
 
@@ -85,7 +87,7 @@ class Guesser:
             stray = (*columns.STATE, *columns.LIMITS, *columns.LOT, *columns.ACCESS, *columns.RESULT)
             own.taken.update(name for name in own.free() if fold(name) in stray)
             if not plan:
-                guess_zone(own, is_zoning="zon" in fold(own.table.name))
+                guess_zone(own, is_zoning=any(word in fold(own.table.name) for word in _PLAN_NAMES))
             guess_id(own)
             own.pick("border", lambda name: len(own.distinct(name)) <= 2 and _are_flags(own, name), sure=True)
         self._limits(self.open("limits", limits) if limits else None, plan or own)
@@ -94,6 +96,10 @@ class Guesser:
         if own and on_cells:
             guess_use(own)
             self._buildings_on_cells(on_cells, own, files)
+        drafts = self.tables.get("buildings", [])
+        if drafts and not any(_SIZES & draft.keys.keys() for draft in drafts):
+            remedy = "if there is one, name it with --floor-area-field, --floors-field or --height-field"
+            drafts[-1].table.note("warning", f"no column of floor area, floors or height was found; {remedy}")
 
     def _apply_fields(
         self, own: Draft | None, files: list[Draft], plan: Draft | None, on_cells: Draft | None
@@ -120,6 +126,7 @@ class Guesser:
             self._place(draft, own, [each for each in files if each.shape == 2])
             if not zoned:
                 guess_zone(draft)
+        guess_absent(draft)
         guess_use(draft)
         self._sizes(draft)
 
@@ -136,8 +143,8 @@ class Guesser:
             (ours, theirs), target, key = (by_cell or same or found)[0]
             draft.set("key", ours, "" if fold(ours) == fold(theirs) else f"its values are in column {theirs}")
             draft.keys[key] = theirs
-            if key == "cell_key":
-                target.keys.setdefault("id", theirs)
+            if key == "cell_key" and ("id" not in target.keys or " + " in theirs) and "id" not in self.fields:
+                target.set("id", theirs)
             return
         for axis in "xy":
             draft.pick(axis, lambda name: not np.isnan(draft.values(name)).all(), sure=True)

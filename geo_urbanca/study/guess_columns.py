@@ -16,14 +16,14 @@ from geo_urbanca import columns
 from geo_urbanca.crs import in_metres
 from geo_urbanca.errors import InputError, Note, examples
 from geo_urbanca.sources.shapes import dimension
-from geo_urbanca.sources.values import Floats, Table, as_code, as_key, as_text, fold
+from geo_urbanca.sources.values import Floats, Table, as_code, as_text, fold
+from geo_urbanca.study.registers import is_absent, register_use
 from geo_urbanca.study.vocabulary import Vocabulary, unit_of, words
 
 _SAMPLE_ROWS = 20_000
 _MOST_CODES = 400
 _MOST_FLOOR_AREAS = 3
-#: Row numbers match each other by chance.
-_ROW_NUMBERS = ("fid", "objectid", "oid", "gid", "ogc_fid", "index")
+_ZONE_WORD = r"(?i)zon[ea]\b"
 
 
 @dataclass(eq=False)
@@ -59,7 +59,7 @@ class Draft:
         values = value if isinstance(value, list) else [value]
         if column:
             self.taken.update(str(self.table.column(name).name) for name in values)
-        text = f"{self.table.name}: {key} = {', else '.join(values)}"
+        text = f"{self.table.name}: {key} = {(', else ' if column else ', ').join(values)}"
         if doubt:
             self.remarks[key] = f"DOUBTFUL: {doubt}"
         self.table.notes.append(
@@ -106,6 +106,11 @@ def guess_zone(draft: Draft, *, is_zoning: bool = False) -> None:
     """Find the column of zones. In a zoning layer, any column of names may be it."""
     least = 0 if draft.shape == 2 else 0.1 * len(draft.sample.frame)
     draft.pick("zone", lambda name: draft.distinct(name).sum() > least)
+    for name in [] if "zone" in draft.keys or draft.shape < 2 else draft.free():
+        counts = draft.distinct(name)
+        if counts[counts.index.astype(str).str.contains(_ZONE_WORD)].sum() > len(draft.sample.frame) / 2:
+            draft.set("zone", name, "found by its values alone")
+            break
     if not is_zoning:
         return
     draft.pick("zone", lambda name: len(draft.distinct(name)) > 0, "zone_name")
@@ -113,11 +118,16 @@ def guess_zone(draft: Draft, *, is_zoning: bool = False) -> None:
         name for name in draft.free() if np.isnan(draft.values(name)).all() and len(draft.distinct(name))
     ]
     if "zone" not in draft.keys and texts:
-        draft.set("zone", texts[0], "it is merely the first column of text")
+        first = next((name for name in texts if len(draft.distinct(name)) > 1), texts[0])
+        draft.set("zone", first, "it is merely the first column of text")
 
 
 def guess_use(draft: Draft) -> None:
     """Find the column of use codes, and what each code means."""
+
+    def uses_of(name: str, code: str) -> list[str]:
+        listed = register_use(name, code)
+        return draft.vocabulary.uses_of(code) or ([listed] if listed else [])
 
     def understood(name: str) -> float:
         counts = draft.distinct(name)
@@ -125,9 +135,7 @@ def guess_use(draft: Draft) -> None:
             return 1.0
         if not 0 < len(counts) <= _MOST_CODES:
             return 0.0
-        return float(
-            counts[[bool(draft.vocabulary.uses_of(code)) for code in counts.index]].sum() / counts.sum()
-        )
+        return float(counts[[bool(uses_of(name, code)) for code in counts.index]].sum() / counts.sum())
 
     def is_coded(name: str) -> bool:
         # Street names and addresses are full of words for roads.
@@ -155,7 +163,7 @@ def guess_use(draft: Draft) -> None:
         .index.to_series()
     )
     found = {
-        code: draft.vocabulary.uses_of(code)
+        code: uses_of(draft.keys["use"], code)
         for code in spellings[~as_code(spellings).duplicated()][:_MOST_CODES]
     }
     draft.keys["codes"] = {code: uses[0] for code, uses in found.items() if uses}
@@ -167,6 +175,17 @@ def guess_use(draft: Draft) -> None:
         f"{code} = {uses[0]}" + " (doubtful)" * (len(uses) > 1) for code, uses in found.items() if uses
     ]:
         draft.table.note("assumed", f"codes {examples(meanings, 40)}")
+
+
+def guess_absent(draft: Draft) -> None:
+    """Find the rows of buildings that are demolished or only planned."""
+    for name in [name for name, _ in draft.named("status") if len(draft.distinct(name)) <= _MOST_CODES]:
+        statuses = as_text(draft.table.column(name)).unique()
+        found = [each for each in statuses if is_absent(name, each)]
+        if 0 < len(found) < len(statuses):
+            draft.set("status", name)
+            draft.set("leave_out", sorted(found), column=False)
+            return
 
 
 def _is_massgis(draft: Draft, name: str) -> bool:
@@ -186,14 +205,17 @@ def guess_sizes(draft: Draft, *, is_cells: bool = False) -> None:
     draft.pick("volume", lambda name: draft.middle(name) > 10, sure=True)
     draft.pick("footprint", lambda name: draft.middle(name) > 5 and (is_cells or draft.shape < 2))
     areas = [(name, sure) for name, sure in draft.named("floor_area") if draft.middle(name) > 5]
+    if draft.has("LOC_ID"):
+        # In MassGIS this is the finished area of any building; elsewhere, only the part that is homes.
+        areas.sort(key=lambda each: fold(each[0]) != "res_area")
     if areas and "floor_area" not in draft.keys:
         names = [name for name, sure in areas if sure][:_MOST_FLOOR_AREAS] or [areas[0][0]]
         draft.set("floor_area", names, "" if areas[0][1] else "only part of the name fits")
-    if not {"floor_area", "volume"} & draft.keys.keys() and draft.shape < 2:
-        for name in [name for name, sure in draft.named("area") if sure and draft.middle(name) > 5][:1]:
+    if not {"floor_area", "volume"} & draft.keys.keys():
+        for name in [name for name, sure in draft.named("area") if sure and _is_built_area(draft, name)][:1]:
             draft.set("floor_area", [name], "it may be the area of the lot or the footprint")
     draft.pick("floors", lambda name: draft.middle(name) < 40)
-    draft.pick("height", lambda name: 2 <= draft.middle(name) < 200)
+    draft.pick("height", lambda name: _are_heights(draft, name))
     for name in [] if is_cells or "year" in draft.keys else draft.free():
         values = draft.values(name)
         known = values[(values > 0) & (values != 9999)]
@@ -201,6 +223,26 @@ def guess_sizes(draft: Draft, *, is_cells: bool = False) -> None:
             draft.set("year", name, "found by its values alone")
             break
     _guess_units(draft, is_cells)
+
+
+def _is_built_area(draft: Draft, name: str) -> bool:
+    """Say whether a column merely called an area may be of floors. Beside polygons, it is often their own."""
+    if not draft.middle(name) > 5 or draft.shape < 2:
+        return draft.middle(name) > 5
+    if "year" not in draft.keys:
+        return False
+    # A lot has an area whether or not it is built on.
+    dated, sized = ~np.isnan(draft.sample.years(draft.keys["year"])), draft.values(name) > 0
+    return bool((~dated).sum() >= 5 and sized[~dated].mean() < 0.2 and sized[dated].mean() > 0.8)
+
+
+def _are_heights(draft: Draft, name: str) -> bool:
+    """Tell the heights of buildings from those of their roofs, and from heights above the sea."""
+    height = draft.middle(name)
+    storey = height / draft.middle(draft.keys["floors"]) if "floors" in draft.keys else np.nan
+    return (
+        2 <= height < 200 and not (storey < 2 or storey > 25) and not ("roof" in words(name) and height < 4)
+    )
 
 
 def _are_years(draft: Draft, name: str, least_distinct: int) -> bool:
@@ -250,30 +292,3 @@ def _guess_units(draft: Draft, is_cells: bool) -> None:
         key = "height_units" if "units" in keys else "units"
         if keys.get("units") != (units := "feet" if feet else "metres"):
             draft.set(key, units, doubt, column=False)
-
-
-def guess_key(draft: Draft, target: Draft) -> tuple[str, str] | None:
-    """Return a column of the table and one of `target` that hold the same ids, if there are such."""
-    ours, theirs = (
-        draft.free(),
-        [name for name in [*target.taken, *target.free()] if fold(name) not in _ROW_NUMBERS],
-    )
-    ids = {name: as_key(draft.sample.column(name)) for name in ours}
-    ids = {name: values[values.ne("")] for name, values in ids.items()}
-    theirs = [name for name in sorted(theirs) if len(target.distinct(name)) > len(target.sample.frame) / 2]
-    for same_name in (True, False):
-        scores = {}
-        for other in theirs:
-            names = [name for name in ours if (fold(name) == fold(other)) == same_name and len(ids[name])]
-            known = pd.Index(as_key(target.table.column(other)).unique() if names else [])
-            for name in names:
-                distinct = pd.Series(ids[name].unique())
-                # Counts such as floors are among any numbered ids, but are few.
-                varied = same_name or len(distinct) > 0.1 * len(ids[name])
-                if varied and (found := int((known.get_indexer(distinct) >= 0).sum())) > (
-                    0 if same_name else len(distinct) / 2
-                ):
-                    scores[name, other] = (found, name in dict(draft.named("id")))
-        if scores:
-            return max(scores, key=lambda pair: scores[pair])
-    return None

@@ -92,10 +92,12 @@ class Reader:
         if not settings.osm:
             return settings
         from geo_urbanca.sources.osm_tags import CLOSED_ZONES
-        from geo_urbanca.sources.osm_town import read_osm_town
+        from geo_urbanca.sources.osm_town import OsmTown, read_osm_town
 
         if not (settings.cells and settings.buildings) and _OSM_CELLS not in self.frames:
-            town = read_osm_town(locate(settings.osm.path, self.folder), limits=self.size)
+            file = locate(settings.osm.path, self.folder)
+            key = cache.key("osm", file.name, cache.file_hash(file), self.size.model_dump())
+            town = cache.cached(key, lambda: read_osm_town(file, limits=self.size), (OsmTown, Note))
             self.frames |= {_OSM_CELLS: town.cells, _OSM_BUILDINGS: town.buildings}
             self.notes += [] if settings.cells else town.notes
             self.credits += town.credits

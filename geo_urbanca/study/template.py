@@ -26,6 +26,7 @@ _MEANINGS = {
     "cell_key": "the cells' column of the same ids",
     "footprint_key": "the footprints' column of the same ids",
     "floor_area": "gross; of several, the first that is above 0",
+    "leave_out": "buildings of this status do not stand",
     "units": "metres or feet; areas are their squares",
     "code_list": "Massachusetts' property types",
     "border": "cells marked here count as neighbours and never change",
@@ -42,8 +43,8 @@ _LIMIT_UNITS = {
     "min_lot": "m²",
 }
 _MOST_ZONES = 60
-#: A town without buildings is given enough people to fill this share of its lots in twenty years.
-_FILLED_SHARE, _HOUSEHOLD = 0.2, 2.5
+#: A town without buildings is asked for a house of this volume (m³) on this share of its lots each year.
+_HOUSE, _FILLED_SHARE = 450, 0.01
 
 
 def study_text(
@@ -74,7 +75,9 @@ def study_text(
     elif not settings.osm:
         lines += ["", "# Without streets, neighbourhoods are straight-line rings.", "# [streets]"]
         lines.append('# path = "streets.osm"  # or, in its place: download = true')
-    return "\n".join([*lines, *_zones(settings, zones), *_demand(town, settings.demand), ""])
+    return "\n".join(
+        [*lines, *_zones(settings, zones), *_demand(town, settings.demand), *_first_homes(town), ""]
+    )
 
 
 def _line(key: str, value: Any, remark: str = "") -> str:
@@ -147,10 +150,6 @@ def _demand(town: Town, earlier: Mapping[str, float] | None) -> Iterator[str]:
         people = round(town.cells["used_res"].sum() / 200, -1)
         path = f"{{ {town.year + 10} = {people * 1.05:.0f}, {town.year + 20} = {people * 1.1:.0f} }}"
         yield f"# population = {path}  # an example of a path, in place of growth"
-    else:
-        people = max(_FILLED_SHARE * (town.cells["area_net"] > 0).sum(), 1) * _HOUSEHOLD
-        remark = "DOUBTFUL: there are no homes to grow from, so this fills a fifth of the lots"
-        yield f"population = {{ {town.year + 20} = {people:.0f} }}  # {remark}"
     yield from [
         "# turnover = 0.1  # the share of households that move each year",
         "# vacancy = 0.05  # the share of homes, offices and shops that start empty",
@@ -163,4 +162,21 @@ def _demand(town: Town, earlier: Mapping[str, float] | None) -> Iterator[str]:
         "[assume]",
         "# storey_height = 3.0  # m³ per m² of floor",
         "# floors = 2  # of footprints that have no floors, height or floor area",
+    ]
+
+
+def _first_homes(town: Town) -> Iterator[str]:
+    """Yield the demand of a town without homes, as the default one is in proportion to them."""
+    cells = town.cells
+    if cells["vol_res"].any():
+        return
+    volume = _HOUSE * max(round(_FILLED_SHARE * (cells["area_net"] > 0).sum()), 1)
+    yield from [
+        "",
+        "# DOUBTFUL: there are no homes to grow from, so this is a house on 1% of the lots a year, in m³.",
+        "# Remove these tables once the study has buildings.",
+        "[processes.build_home]",
+        f'demand.formula = "{volume}"',
+        "[processes.move_in_home]",
+        f'demand.formula = "{volume} + demand.turnover * total(used_res)"',
     ]

@@ -26,6 +26,9 @@ UNIT_WORDS = {
 }
 #: A shapefile cuts names at this length.
 _CUT = 10
+_NOT_HOMES = r" (non|not|no|nicht|ohne|niet|unbe) ?(res|wohn|woon|wonen|habita|abita)\w*"
+#: What joins two uses in one code.
+_AND = r"[,;/+&]| (and|with|und|mit|et|avec|e|y|con|en|met) "
 
 
 def words(text: object) -> list[str]:
@@ -90,12 +93,13 @@ class Vocabulary(Section):
 
     def uses_of(self, code: object) -> list[str]:
         """Return the uses whose words are in a code, likeliest first."""
-        text = f" {' '.join(words(code))} "
-        for table in (self.own_uses, self.uses):
+        whole = f" {' '.join(words(code))} "
+        for table, text in ((self.own_uses, whole), (self.uses, re.sub(_NOT_HOMES, "", whole))):
             if found := [
                 use for use, known in table.items() if any(_pattern(word) in text for word in known)
             ]:
-                return list(found)
+                both = found[0] == "shops" and "homes" in found and re.search(_AND, fold(code))
+                return ["mixed", *found] if both else list(found)
         return []
 
 

@@ -11,8 +11,11 @@ import shapely
 from pyproj import Transformer
 
 from geo_urbanca.errors import InputError
+from geo_urbanca.sources import osm_town
 from geo_urbanca.sources.files import SizeLimits
+from geo_urbanca.sources.osm_lots import cut_lots
 from geo_urbanca.sources.osm_town import read_osm_town
+from geo_urbanca.study import init_study, prepare_town
 
 LOCAL = "+proj=tmerc +lat_0=50 +lon_0=8 +datum=WGS84"
 TO_DEGREES = Transformer.from_crs(LOCAL, 4326, always_xy=True).transform
@@ -90,6 +93,20 @@ def test_each_house_gets_a_lot_and_the_gap_becomes_empty_lots(tmp_path):
     assert gap["zone"].item() == "residential"
     assert gap.index.item() not in cell
     assert 500 < gap.area.item() < 1200
+
+
+def test_the_lots_that_init_cut_serve_the_first_run_until_the_file_changes(tmp_path, monkeypatch):
+    town, path = village(), tmp_path / "town.osm"
+    path.write_bytes(town.xml())
+    cuts = []
+    monkeypatch.setattr(osm_town, "cut_lots", lambda *given: cuts.append(1) or cut_lots(*given))
+    study, notes = init_study(tmp_path / "study.toml", osm=path, year=2020)
+    first = prepare_town(study)
+    assert (len(cuts), len(first.buildings)) == (1, 77)
+    assert {note for note in notes if "OpenStreetMap gave" in note.text} & set(first.notes)
+    town.box(232, 12, 244, 22, building="house")
+    path.write_bytes(town.xml())
+    assert len(prepare_town(study).buildings) == 78
 
 
 def test_land_keeps_its_mapped_use_and_streets_and_water_are_no_cells(tmp_path):

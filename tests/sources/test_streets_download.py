@@ -6,8 +6,11 @@ import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from urllib.parse import unquote_plus
 
+import geopandas as gpd
 import pytest
+import shapely
 
+import geo_urbanca as ca
 from geo_urbanca.errors import InputError
 from geo_urbanca.sources.streets import download_streets
 from tests.network.helpers import lots
@@ -97,3 +100,21 @@ def test_nothing_is_asked_for_cells_without_a_place_or_for_a_country(server, tmp
     with pytest.raises(InputError, match=message):
         download_streets(cells, tmp_path, url=server.url)
     assert not server.queries
+
+
+def test_a_study_is_written_offline_and_its_first_run_downloads(server, tmp_path, monkeypatch):
+    monkeypatch.setenv("GEO_URBANCA_CACHE", str(tmp_path / "cache"))
+    shapes = shapely.box([20, 420], 20, [60, 460], 60)
+    gpd.GeoDataFrame(geometry=shapes, crs=3857).to_file(tmp_path / "lots.gpkg")
+    with monkeypatch.context() as offline:
+        offline.delattr("geo_urbanca.sources.streets.download_streets")
+        study, _ = ca.init_study(tmp_path / "study.toml", cells=tmp_path / "lots.gpkg", download_streets=True)
+    text = study.path.read_text(encoding="utf-8")
+    assert text.count("\ndownload = true") == 1
+    text = text.replace("\ndownload = true", f'\ndownload = true\nurl = "{server.url}"')
+    # The second study is prepared anew, from the streets that the first one kept.
+    for vacancy in (0.05, 0.1):
+        study.path.write_text(text.replace("# vacancy = 0.05", f"vacancy = {vacancy}"), encoding="utf-8")
+        cells = ca.City.from_study(study.path).cells
+        assert cells["dist_net"].tolist() == pytest.approx([40, 40], abs=1)
+    assert len(server.queries) == 1

@@ -20,7 +20,7 @@ from prepare import ROOT, write_study
 
 import geo_urbanca as ca
 
-HISTORIES = 20
+HISTORIES = 10
 
 
 def time_town(name: str) -> None:

@@ -47,7 +47,7 @@ def describe(
         )
         yield Note("read", f"The largest changes: {'; '.join(changes)}.")
     if growth := estimates.get("demand.growth"):
-        text = f"Homes grew by {growth.value:.2%} of the stock of {real.to} a year"
+        text = f"At the same pace, homes grow by {growth.value:.2%} a year after {real.to}"
         yield Note("read", f"{text}; later years may bring {growth.low:.2%} to {growth.high:.2%}.")
     if not best.converged:
         yield Note(

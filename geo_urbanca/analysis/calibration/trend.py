@@ -19,8 +19,9 @@ _DECADES = 4
 
 
 def fit_trend(model: Model, scene: Scene, standing: pd.DataFrame, observed: Observed) -> dict[str, Estimate]:
-    """Return the volume built in a year of the period, as a share of the stock at its end.
+    """Return the growth that would build the period's volume again, in as many years after it.
 
+    Growth compounds, so the period's plain yearly share would have building speed up, which it need not.
     The interval is for the pace of the years to come, not for that of the past, which is known.
     """
     found = {}
@@ -30,7 +31,7 @@ def fit_trend(model: Model, scene: Scene, standing: pd.DataFrame, observed: Obse
         if volume <= 0:
             continue
         stock = scene.columns[column].sum() + volume
-        value = min(volume / (observed.to - observed.start) / stock, 0.19)
+        value = min((1 + volume / stock) ** (1 / (observed.to - observed.start)) - 1, 0.19)
         history = pd.concat([standing[standing["use"].isin(uses)], new]) if observed.dated else new[:0]
         # A few large buildings make a less certain trend than many small ones.
         spread = np.sqrt(_swing(history, observed.to) + (new["volume"] ** 2).sum() / volume**2)

@@ -44,7 +44,8 @@ def test_the_usual_fit_covers_shapes_weights_exponents_goods_and_demand(city, la
     for part in (".points.", ".floor", ".mean.", ".weights.", ".rho", ".kappa", ".scale", ".concentration"):
         assert any(part in name for name in fitted.estimates), part
     stock, before = later.cells["vol_res"].sum(), city.cells["vol_res"].sum()
-    assert fitted.values["demand.growth"] == pytest.approx((stock - before) / (END - START) / stock, rel=1e-3)
+    again = stock * (1 + fitted.values["demand.growth"]) ** (END - START) - stock
+    assert again == pytest.approx(stock - before, rel=1e-3)
     assert fitted.years == (START, END)
     assert fitted.events["build_home"] == (later.cells["vol_res"] > city.cells["vol_res"] + 1).sum()
 

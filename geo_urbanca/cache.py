@@ -62,12 +62,17 @@ def key(*parts: Any) -> str:
     ]
 
 
+def folder() -> Path | None:
+    """Return the cache's folder, or None if the cache is off."""
+    chosen = os.environ.get(VARIABLE) or platformdirs.user_cache_dir("geo-urbanca", appauthor=False)
+    return None if chosen == "off" else Path(chosen)
+
+
 def cached(name: str, make: Callable[[], T], classes: Sequence[type]) -> T:
     """Return the named entry, or make and store it. It may be built of the dataclasses in `classes`."""
-    folder = os.environ.get(VARIABLE) or platformdirs.user_cache_dir("geo-urbanca", appauthor=False)
-    if folder == "off":
+    if (home := folder()) is None:
         return make()
-    path = Path(folder) / f"{name}{_SUFFIX}"
+    path = home / f"{name}{_SUFFIX}"
     # Any fault at all, of the disk, the zip or a table, means the same: do without the cache.
     with contextlib.suppress(Exception), zipfile.ZipFile(path) as archive:
         stored = json.loads(archive.read("contents.json"))
@@ -91,9 +96,9 @@ def _store(path: Path, name: str, value: Any) -> None:
         (Path(scratch) / "entry").replace(path)
 
 
-def _prune(folder: Path) -> None:
+def _prune(home: Path) -> None:
     size = 0
-    for entry in sorted(folder.glob(f"*{_SUFFIX}"), key=lambda each: -each.stat().st_mtime):
+    for entry in sorted(home.glob(f"*{_SUFFIX}"), key=lambda each: -each.stat().st_mtime):
         size += entry.stat().st_size
         if size > LARGEST:
             entry.unlink()

@@ -138,7 +138,9 @@ def observe(city: City, to: int, later: Later | None = None) -> Observed:
     if city.year != start:
         raise InputError(f"this City has been advanced to {city.year:g}.", "Start from a fresh City.")
     check_period(start, to)
-    to, inputs, notes = int(to), {}, []
+    to = int(to)
+    inputs: dict[str, str] = {}
+    notes: list[Note] = []
     if later is None:
         buildings = prepare_town(_own_study(setup, to), to).buildings
     else:

@@ -100,7 +100,9 @@ def summarise(course: Course, end: Scene, totals: pd.DataFrame, demand: pd.DataF
         lines.append(f"Of what is built, {rounded(cleared)} m³ replace buildings that were cleared.")
     if due := sum(float(end.columns[name].sum()) for name in DUE):
         lines.append(f"Another {rounded(due)} m³ have a permit but are not finished (extensions.delay).")
-    short = [name for name in builders if demand.at[name, "unmet"] > NOTABLE * demand.at[name, "asked"]]
+    # One large building can both exceed the demand and take the last site; that is no shortfall.
+    lacking = np.minimum(demand["unmet"], demand["asked"] - demand["made"])
+    short = [name for name in builders if lacking[name] > NOTABLE * demand.at[name, "asked"]]
     reasons = [_obstacle(model, end, demand, name) for name in short]
     if built <= ALMOST_NOTHING * span * stock:
         reasons = reasons or [_slack(course, model, totals, demand.loc[builders], due > built)]

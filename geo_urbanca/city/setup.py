@@ -57,9 +57,13 @@ def town_model(town: Town, rules: Mapping[str, Any]) -> tuple[Model, Note]:
     given = rules.get("demand")
     stated = isinstance(given, Mapping) and bool({"growth", "population"} & set(given))
     trend = {key: min(max(value, 0.0), 0.2) for key, value in town.demand.items()}
-    model = Model.load({"demand": {} if stated else trend}, rules)
+    first = {} if stated else town.first_demands()
+    processes = {name: {"demand": {"formula": formula}} for name, formula in first.items()}
+    model = Model.load({"demand": {} if stated else trend, "processes": processes}, rules)
     demand = model.spec.demand
-    if demand.population:
+    if first:
+        path = "With no homes to grow from, the default demand is a house on 1% of the lots a year."
+    elif demand.population:
         path = f"The population follows the given path to {max(demand.population)}, and is steady after it."
         if min(demand.population) > town.year:
             path += (

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -10,7 +9,6 @@ from pathlib import Path
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import platformdirs
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
@@ -146,8 +144,8 @@ class Reader:
 
 
 def _download_folder() -> Path | None:
-    folder = os.environ.get(cache.VARIABLE) or platformdirs.user_cache_dir("geo-urbanca", appauthor=False)
-    return None if folder == "off" else Path(folder) / "streets"
+    folder = cache.folder()
+    return folder / "streets" if folder else None
 
 
 def fitted_streets(streets: Streets, name: str, cells: gpd.GeoDataFrame) -> Streets:

@@ -43,8 +43,6 @@ _LIMIT_UNITS = {
     "min_lot": "m²",
 }
 _MOST_ZONES = 60
-#: A town without buildings is asked for a house of this volume (m³) on this share of its lots each year.
-_HOUSE, _FILLED_SHARE = 450, 0.01
 
 
 def study_text(
@@ -167,16 +165,10 @@ def _demand(town: Town, earlier: Mapping[str, float] | None) -> Iterator[str]:
 
 def _first_homes(town: Town) -> Iterator[str]:
     """Yield the demand of a town without homes, as the default one is in proportion to them."""
-    cells = town.cells
-    if cells["vol_res"].any():
-        return
-    volume = _HOUSE * max(round(_FILLED_SHARE * (cells["area_net"] > 0).sum()), 1)
-    yield from [
-        "",
-        "# DOUBTFUL: there are no homes to grow from, so this is a house on 1% of the lots a year, in m³.",
-        "# Remove these tables once the study has buildings.",
-        "[processes.build_home]",
-        f'demand.formula = "{volume}"',
-        "[processes.move_in_home]",
-        f'demand.formula = "{volume} + demand.turnover * total(used_res)"',
-    ]
+    if demands := town.first_demands():
+        yield ""
+        yield "# DOUBTFUL: with no homes to grow from, this is a house on 1% of the lots a year, in m³."
+        yield "# Remove these tables once the study has buildings."
+    for process, formula in demands.items():
+        yield f"[processes.{process}]"
+        yield f'demand.formula = "{formula}"'

@@ -10,6 +10,9 @@ import pandas as pd
 from geo_urbanca.errors import Note
 from geo_urbanca.network import Streets
 
+#: A town without homes is asked for a house of this volume (m³) on this share of its lots each year.
+_HOUSE, _FILLED_SHARE = 450, 0.01
+
 
 @dataclass(frozen=True, repr=False)
 class Town:
@@ -40,6 +43,13 @@ class Town:
     demand: dict[str, float] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
     credits: list[str] = field(default_factory=list)
+
+    def first_demands(self) -> dict[str, str]:
+        """Return formulas by process for a town without homes, as the default demands are in proportion."""
+        if self.cells["vol_res"].any():
+            return {}
+        volume = _HOUSE * max(round(_FILLED_SHARE * (self.cells["area_net"] > 0).sum()), 1)
+        return {"build_home": f"{volume}", "move_in_home": f"{volume} + demand.turnover * total(used_res)"}
 
     def __repr__(self) -> str:
         return f"<Town in {self.year}: {len(self.cells):,} cells, {len(self.buildings):,} buildings>"

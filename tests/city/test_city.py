@@ -185,6 +185,7 @@ def test_an_empty_town_is_told_how_to_grow_and_then_does():
         return town.cells.used_res.sum(), any("Nobody lives" in note.text for note in town.notes)
 
     assert run({"demand": {"population": {2025: 100}}}) == (0, True)
+    assert run(None)[0] > 0
     own = {"demand": {"form": "exponential", "rate": 4000}}
     homes, warned = run({"processes": {"build_home": own, "move_in_home": own}})
     assert homes > 5000

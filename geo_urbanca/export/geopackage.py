@@ -39,6 +39,8 @@ INSERT INTO gpkg_geometry_columns
     FROM gpkg_geometry_columns WHERE table_name = 'cells';
 """
 
+_DAY = np.timedelta64(1, "D")
+
 
 def write_geopackage(
     path: Path, outcome: Outcome, layers: Mapping[str, Layer], styles: Sequence[Style]
@@ -78,8 +80,8 @@ def _with_dates(changes: Layer, end: int) -> Layer:
     first = growth["year"].to_numpy(float)
     dates = {
         # QGIS compares dates with times as text, so 1 January would count to the year before as well.
-        "date_from": pa.array(_new_year(first) + 1),
-        "date_to": pa.array(_new_year(np.where(latest, np.maximum(first, end) + 1, following)) - 1),
+        "date_from": pa.array(_new_year(first) + _DAY),
+        "date_to": pa.array(_new_year(np.where(latest, np.maximum(first, end) + 1, following)) - _DAY),
         "latest": pa.array(latest),
     }
     layout = changes.layout | {"derived": list(dates)}

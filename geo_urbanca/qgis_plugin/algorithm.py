@@ -164,7 +164,7 @@ class Algorithm(QgsProcessingAlgorithm):
             if task not in tasks:
                 tasks.append(task)
                 feedback.setProgressText(task)
-            feedback.setProgress(percent)
+            feedback.setProgress(max(percent, feedback.progress()))
 
         def say(line: str) -> None:
             (feedback.pushWarning if line.startswith("Warning:") else feedback.pushInfo)(line)

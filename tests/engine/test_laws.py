@@ -138,6 +138,8 @@ def test_mean_production_is_the_global_rate_times_t_while_land_lasts(name, rate)
 def test_the_fast_and_reference_engines_agree_in_distribution(name):
     # Two long steps on a small town: the state feeds back, and requests compete for the same resource.
     scene = edited(random_scene(5, 40), n_recent=0, vol_ind=0, vol_mall=0, allow_mall=1)
+    if name == "start_farming":
+        scene = edited(scene, area_cover=0)
     rates = {"build_mall": 4e4, "build_industry": 3e4, "start_farming": 3e4, "release_farmland": 2e4}
     demand = steady(rates.get(name, 8e3))
     model = only(name, {"extensions": {"redevelopment": name == "redevelop"}}, demand=demand)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import importlib
 import io
 import sys
@@ -42,8 +43,12 @@ def main() -> None:
         # A console that cannot show m³ or an accent must not end the run.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
+    # The libraries make a million long-lived objects. Sweeping them often, and at exit, costs a second.
+    gc.set_threshold(100_000)
     try:
         app(prog_name="geo-urbanca")
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
+    finally:
+        gc.freeze()

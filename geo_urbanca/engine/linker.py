@@ -164,6 +164,10 @@ class Linker:
     def _sum(self, field: Field) -> int:
         if field.source == self._constant(0):
             return field.source
+        x, factor, offset = self._as_affine(field.source)
+        if x != field.source and factor in self._is_constant and offset == self._constant(0):
+            # Multiples of one quantity, such as residents and their volume, share a running sum.
+            return self._emit("mul", self._sum(field._replace(source=x)), factor)
         if field[:3] not in self._numbered:
             self._numbered[field[:3]] = self._new(("ring", (), None) if field.rings else None)
             self.fields[self._numbered[field[:3]]] = field

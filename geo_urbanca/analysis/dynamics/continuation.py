@@ -210,7 +210,9 @@ def _correct(system: System, guess: Floats, normal: Floats) -> tuple[Floats, int
     z, before, solver = guess, np.inf, None
     for rounds in range(14):
         z = np.append(system.project(z[:-1]), z[-1])
-        rate = system.residual(z[:-1], z[-1])
+        # A step may overshoot to where the model has no value, such as a negative ρ. That is a failure below.
+        with np.errstate(invalid="ignore", over="ignore"):
+            rate = system.residual(z[:-1], z[-1])
         size = float(np.linalg.norm(rate))
         if size < TOLERANCE:
             system.check(z[:-1], z[-1])

@@ -72,7 +72,7 @@ def speed(study: Path) -> None:
     print(f"Monthly steps: {monthly:.3f} s. Daily over monthly {daily / monthly:.2f}")
 
 
-def error(study: Path, runs: int = 400) -> None:
+def error(study: Path, runs: int = 100) -> None:
     """Print how far a forecast with macro-cells lies from one with exact rings."""
     exact = study.with_name("exact.toml")
     exact.write_text(study.read_text("utf-8") + "\n[network]\nexact_rings = true\n", "utf-8")

@@ -41,6 +41,8 @@ def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
             'Put text between straight quotes ("), write decimals with a point, '
             "and write paths with forward slashes."
         )
+        if "\u00a0" in text:
+            remedy += " The file also holds non-breaking spaces, as pasted text may: retype them."
         raise InputError(f"is not valid TOML: {error}.", remedy, path) from None
 
 

@@ -181,7 +181,7 @@ def test_without_streets_a_prepared_state_keeps_its_network_columns():
 def test_an_empty_town_is_told_how_to_grow_and_then_does():
     def run(rules):
         town = city(lots().assign(**dict.fromkeys(STATE, 0)), rules)
-        town.advance(5)
+        town.advance(30)
         return town.cells.used_res.sum(), any("Nobody lives" in note.text for note in town.notes)
 
     assert run({"demand": {"population": {2025: 100}}}) == (0, True)

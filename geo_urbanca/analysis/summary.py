@@ -8,6 +8,7 @@ import pandas as pd
 from geo_urbanca.analysis.ensemble.course import Course
 from geo_urbanca.columns import DUE, VOLUMES
 from geo_urbanca.model import Model, Scene, evaluate
+from geo_urbanca.network.wording import counted
 
 #: A town that grows by less than this share of its volume a year has built almost nothing.
 ALMOST_NOTHING = 0.0005
@@ -28,7 +29,7 @@ def rounded(value: float, *, sign: bool = False) -> str:
 
 def cell_count(count: int | np.integer) -> str:
     """Return a number of cells in words."""
-    return "1 cell" if count == 1 else f"{count:,} cells"
+    return counted(int(count), "cell")
 
 
 def demand_table(model: Model, end: Scene, ledger: pd.DataFrame, runs: int) -> pd.DataFrame:

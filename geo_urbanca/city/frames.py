@@ -10,7 +10,7 @@ import pandas as pd
 from geo_urbanca.columns import DUE, LIMITS, LOT, MAIN_USES, PLAN, STATE
 from geo_urbanca.errors import InputError, examples, suggest
 from geo_urbanca.model import DYNAMIC, USES, Floats, Model, Scene, evaluate
-from geo_urbanca.model.state import INVARIANTS, PLAN_CAPS, ROUNDING
+from geo_urbanca.model.state import INVARIANTS, PLAN_CAPS, ROUNDING, without_farms
 
 _REQUIRED = [name for name in (*STATE, *LIMITS, *PLAN, *LOT) if name != "plan_zone"]
 
@@ -91,7 +91,7 @@ def _capacity(model: Model, scene: Scene) -> Floats:
     """Return the volume that could still be built: the plan's, on land where some building fits."""
     columns = scene.columns
     # Farmland gives way to building, so it counts as free here.
-    cleared = {**columns, "land_used": columns["land_used"] - columns["area_farm"]}
+    cleared = without_farms(columns)
     builders = [name for name in model.processes if model.spec.processes[name].builds]
     roots = [
         node for name in builders for node in (model.processes[name].allowed, model.processes[name].room)

@@ -52,7 +52,7 @@ def read_rules(rules: Rules | None) -> Mapping[str, Any]:
     return {key: value for key, value in tables.items() if key != "format"}
 
 
-def town_model(town: Town, rules: Mapping[str, Any]) -> tuple[Model, Note]:
+def town_model(town: Town, rules: Mapping[str, Any]) -> tuple[Model, list[Note]]:
     """Return the model for a town, whose recent trend is the demand unless the rules give one."""
     given = rules.get("demand")
     stated = isinstance(given, Mapping) and bool({"growth", "population"} & set(given))
@@ -73,9 +73,8 @@ def town_model(town: Town, rules: Mapping[str, Any]) -> tuple[Model, Note]:
     else:
         source = "as stated" if stated else "as in the last ten years" if trend else "for want of a trend"
         path = f"Demand for homes grows by {demand.growth:.2%} a year, {source} (demand.growth)."
-    return model, Note(
-        "assumed", f"{path} {demand.turnover:.0%} of households move each year (demand.turnover)."
-    )
+    assumed = f"{path} {demand.turnover:.0%} of households move each year (demand.turnover)."
+    return model, [Note("assumed", assumed), *_without_residents(town, model)]
 
 
 def _without_residents(town: Town, model: Model) -> list[Note]:
@@ -94,9 +93,9 @@ def _without_residents(town: Town, model: Model) -> list[Note]:
 
 def set_up(town: Town, rules: Mapping[str, Any], network: NetworkSettings) -> Setup:
     """Return the set-up for a town that came from frames."""
-    model, note = town_model(town, rules)
+    model, on_demand = town_model(town, rules)
     access = build_access(town.cells.geometry, town.streets, ring_specs(model), network)
-    notes = [*town.notes, *access.notes, note, *_without_residents(town, model)]
+    notes = [*town.notes, *access.notes, *on_demand]
     return Setup(town, access, model, network, notes=notes)
 
 
@@ -118,8 +117,8 @@ def set_up_study(source: Study | str | PathLike[str], year: int | None, rules: M
             lambda: build_access(town.cells.geometry, town.streets, specs, study.network),
             (Access, Rings, Note),
         )
-        model, note = town_model(town, rules)
+        model, on_demand = town_model(town, rules)
     except InputError as error:
         raise error.in_file(study.path) from None
-    notes = [*town.notes, *access.notes, note, *_without_residents(town, model)]
+    notes = [*town.notes, *access.notes, *on_demand]
     return Setup(town, access, model, study.network, study.name, study, inputs, notes)

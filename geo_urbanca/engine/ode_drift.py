@@ -21,7 +21,7 @@ from geo_urbanca.columns import DUE, VOLUMES
 from geo_urbanca.engine.ode_parts import PartialFunction
 from geo_urbanca.errors import InputError
 from geo_urbanca.model import DYNAMIC, Floats, Function, Model, Scene
-from geo_urbanca.model.state import PLAN_CAPS, RESOURCES, ROUNDING
+from geo_urbanca.model.state import PLAN_CAPS, RESOURCES, ROUNDING, without_farms
 
 #: The paces to choose from, in times a year. A higher one makes the equation stiffer, and so slower.
 PACES = (8.0, 16.0, 32.0, 64.0)
@@ -177,7 +177,7 @@ class Drift:
         return 0.0
 
     def _count_slots(self) -> Floats:
-        cleared = _without_farms(self.scene.columns)
+        cleared = without_farms(self.scene.columns)
         values = self._function(cleared, year=self.scene.year)[len(self.model.demands) :]
         slots = np.ones(self.scene.size)
         for name, offer in self._offers(iter(values), cleared, {}).items():
@@ -233,11 +233,6 @@ def _meet(demand: float, potential: Floats, most: Floats) -> float:
         force = (demand - float(most.sum(where=full))) / rest
 
 
-def _without_farms(columns: Mapping[str, Floats]) -> dict[str, Floats]:
-    farms = columns["area_farm"]
-    return {**columns, "land_used": columns["land_used"] - farms, "area_farm": 0 * farms}
-
-
 def _possible(model: Model, scene: Scene) -> dict[str, Floats]:
     """Return where each process is allowed and fits now, or would in the most favourable state."""
     laws, now = model.processes, scene.columns
@@ -253,7 +248,7 @@ def _possible(model: Model, scene: Scene) -> dict[str, Floats]:
 
     look_at(now)
     if "area_farm" in changed:
-        look_at(_without_farms(now))
+        look_at(without_farms(now))
         free = now["area_net"] - now["land_used"]
         look_at({"area_farm": now["area_farm"] + free, "land_used": now["area_net"]})
     builders = [possible[name] for name in laws if model.spec.processes[name].builds]

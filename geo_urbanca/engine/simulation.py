@@ -77,8 +77,7 @@ class Simulation:
     @property
     def ledger(self) -> dict[str, dict[str, float]]:
         """For each process, the entries of LEDGER so far."""
-        rows = self._closed | dict(zip(self.model.processes, self._history.ledger, strict=True))
-        return {name: dict(zip(LEDGER, row.tolist(), strict=True)) for name, row in rows.items()}
+        return {name: dict(zip(LEDGER, row.tolist(), strict=True)) for name, row in self._rows().items()}
 
     def column(self, name: str) -> Floats:
         """Return one of DYNAMIC as it is now. This is much cheaper than `scene`."""
@@ -108,16 +107,13 @@ class Simulation:
 
     def change(self, scene: Scene, model: Model | None = None) -> None:
         """Go on from an edited `scene`, perhaps under another model, with the same random streams."""
-        was, ledger = self._history, self.ledger
+        was, rows = self._history, self._rows()
         clocks = self._idle | dict(
             zip(self.model.demands, zip(was.proposals, was.waits, strict=True), strict=True)
         )
         self._load(model or self.model, scene)
         self._begin(self._seed, self._run, was.counters, self._queued())
-        self._idle, self._closed = (
-            clocks,
-            {name: np.array(list(row.values())) for name, row in ledger.items()},
-        )
+        self._idle, self._closed = clocks, rows
         for number, name in enumerate(self.model.demands):
             if name in clocks:
                 self._history.proposals[number], self._history.waits[number] = clocks[name]
@@ -131,6 +127,9 @@ class Simulation:
         other._scratch = scratch_for(self._tables, self._memory)
         other._begin(seed, run, self._history.counters, self._queued())
         return other
+
+    def _rows(self) -> dict[str, Floats]:
+        return self._closed | dict(zip(self.model.processes, self._history.ledger, strict=True))
 
     def _close_year(self) -> None:
         self._memory.cells[:, DYNAMIC.index("n_recent")] *= FADING

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,16 +12,6 @@ from numpy.typing import NDArray
 from geo_urbanca.model.graph import DRAW, EMPTY, TINY, YEAR, Expr, walk
 
 Floats = NDArray[np.float64]
-
-
-class RingSums(Protocol):
-    """What the model needs of a ring set."""
-
-    def sums(self, values: Floats) -> Floats:
-        """Return the sum of `values` over each ring of each cell; ring 0 is the cell itself."""
-
-    def weighted_sum(self, values: Floats, weights: Floats) -> Floats:
-        """Return those sums, weighted and added up for each cell."""
 
 
 @dataclass(frozen=True)

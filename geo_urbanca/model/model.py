@@ -13,7 +13,7 @@ from geo_urbanca.errors import InputError, suggest
 from geo_urbanca.model.demand import DemandLaw, global_rate, town_path
 from geo_urbanca.model.formulas import FUNCTIONS, Formulas
 from geo_urbanca.model.fuzzy import WORDS, Fuzzy
-from geo_urbanca.model.graph import Expr, walk
+from geo_urbanca.model.graph import Expr
 from geo_urbanca.model.overrides import default_tables, merge, numbers
 from geo_urbanca.model.processes import read_process
 from geo_urbanca.model.schema import RuleSet
@@ -110,12 +110,6 @@ class Model:
         for law in self.processes.values():
             found += [law.potential, law.mean_size, *law.jump.values()]
         return found + [self.fuzzy.truths[use].value for use in USES]
-
-    def rings_in_use(self) -> list[str]:
-        """Return the names of the ring sets that some formula uses."""
-        roots = [*self.roots(), *self.fuzzy.measures.values()]
-        used = {node.value for node in walk(roots) if node.op == "ring"}
-        return [name for name in self.spec.rings if name in used]
 
     def fingerprint(self) -> str:
         """Return a hash of what the parameters mean: the rule set without its numbers, texts and demands."""

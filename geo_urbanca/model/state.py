@@ -61,6 +61,12 @@ def resource_matrix() -> Floats:
     return np.array([[each.terms.get(name, 0.0) for name in DYNAMIC] for each in RESOURCES], dtype=float)
 
 
+def without_farms(columns: Mapping[str, Floats]) -> dict[str, Floats]:
+    """Return the columns as they would be if all farmland were released for building."""
+    farms = columns["area_farm"]
+    return {**columns, "land_used": columns["land_used"] - farms, "area_farm": 0 * farms}
+
+
 def tidy(state: Mapping[str, Floats], area_net: Floats) -> dict[str, Floats]:
     """Return the state with rounding errors taken out of the invariants."""
     out = dict(state)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -12,6 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse import csgraph
+
+from geo_urbanca.cores import count_cores
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -102,8 +103,7 @@ def in_threads(work: Callable[[slice], T], n: int, step: int) -> Iterator[T]:
     Threads, unlike numba's own pool, are gone afterwards, so the process can still be forked.
     """
     parts = [slice(start, min(start + step, n)) for start in range(0, n, step)]
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    threads = min(cores, MAX_THREADS, len(parts))
+    threads = min(count_cores(), MAX_THREADS, len(parts))
     if threads <= 1:
         yield from map(work, parts)
         return

@@ -8,7 +8,8 @@ from collections.abc import Callable, Generator, Sequence
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 
-from geo_urbanca.analysis.parallel.threads import Threads, count_cores
+from geo_urbanca.analysis.parallel.threads import Threads
+from geo_urbanca.cores import count_cores
 from geo_urbanca.errors import InputError
 
 if TYPE_CHECKING:

@@ -6,7 +6,6 @@ start at once, share the town's memory, and need no ``if __name__ == "__main__"`
 
 from __future__ import annotations
 
-import os
 import queue
 import threading
 from collections.abc import Callable
@@ -49,11 +48,6 @@ def pulse(share: float | None = None) -> None:
             raise CancelledError
         if share is not None:
             ticket.share = share
-
-
-def count_cores() -> int:
-    """Return the number of cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Threads:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 
@@ -14,6 +15,9 @@ from geo_urbanca.model.state import DYNAMIC
 
 #: Limits far above real use, which keep a mistake from exhausting the stack.
 LONGEST_TEXT, DEEPEST_NESTING = 2_000, 100
+
+#: Python 3.11's parser raises SystemError if two threads are inside it, and workers read formulas.
+_PARSING = threading.Lock()
 
 _ARITHMETIC = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "div", ast.Pow: "pow"}
 FUNCTIONS = ("min", "max", "exp", "log", "sqrt", "abs", "total", "start", "score", "rent", "column")
@@ -92,7 +96,8 @@ class Formulas:
         """Return the expression for a formula, in which `extra` names (earlier goods) are known too."""
         self.trail.check_length(text)
         try:
-            tree = ast.parse(" ".join(text.splitlines()).strip(), mode="eval")
+            with _PARSING:
+                tree = ast.parse(" ".join(text.splitlines()).strip(), mode="eval")
         except (SyntaxError, ValueError, RecursionError, MemoryError):
             remedy = 'Use names, numbers, + - * / ** and brackets. Write an odd name as column("its name").'
             raise self.trail.fault(f"{text!r} is not a formula.", remedy) from None

@@ -1,4 +1,7 @@
+import gc
 import pickle
+import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -138,3 +141,26 @@ def test_a_users_name_may_be_one_of_the_keys_that_are_no_parameters():
     scene = replace(SCENE, rings={**SCENE.rings, "population": SCENE.rings["near"]})
     found = quantity("population(area_net)", {"rings": rings}, scene=scene)
     np.testing.assert_allclose(found, SCENE.rings["near"].sums(SCENE.columns["area_net"])[1:].sum(axis=0))
+
+
+def test_formulas_can_be_read_by_several_threads_at_once():
+    def let_another_thread_in(phase, info):
+        time.sleep(1e-3)
+
+    def read(formulas, thread, depth):
+        if depth:
+            return read(formulas, thread, depth - 1)
+        # Long formulas make the collector run in the middle of a parse.
+        return [formulas.read(f"max({', '.join([f'{thread} + {n}'] * 200)})") for n in range(20)][-1]
+
+    readers = [Model.load().formulas for _ in range(3)]
+    thresholds = gc.get_threshold()
+    gc.set_threshold(200)
+    gc.callbacks.append(let_another_thread_in)
+    try:
+        with ThreadPoolExecutor(3) as pool:
+            last = list(pool.map(read, readers, range(3), (0, 5, 10)))
+    finally:
+        gc.callbacks.remove(let_another_thread_in)
+        gc.set_threshold(*thresholds)
+    assert [evaluate([each], SCENE, {})[0] for each in last] == [19, 20, 21]

@@ -43,7 +43,7 @@ def time_town(name: str) -> None:
 def recovery() -> None:
     """Print each parameter's truth, its mean estimate, and the share of 90% intervals that hold the truth."""
     sys.path.insert(0, str(ROOT))
-    from tests.analysis.histories import END, TRUTH, later_town, town
+    from tests.histories import END, TRUTH, later_town, town
 
     city = town()
     fits = [

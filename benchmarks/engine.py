@@ -18,10 +18,10 @@ from prepare import write_study
 from scipy import sparse
 
 import geo_urbanca as ca
+from geo_urbanca._utils.arrays import Floats
 from geo_urbanca.city import unpack
 from geo_urbanca.engine import Simulation
 from geo_urbanca.engine.reference import Reference
-from geo_urbanca.model import Floats
 from geo_urbanca.network import Rings
 
 YEARS = 20

@@ -19,8 +19,8 @@ from pathlib import Path
 import numpy as np
 from prepare import ROOT, write_study
 
-from geo_urbanca.analysis.forecast import run
 from geo_urbanca.city import City
+from geo_urbanca.forecast import run
 
 IMAGINARY = ROOT / "data" / "imaginary" / "study.toml"
 SCENARIOS = {

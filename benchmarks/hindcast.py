@@ -18,10 +18,10 @@ import pandas as pd
 from prepare import TOWNS, write_study
 
 import geo_urbanca as ca
-from geo_urbanca.analysis.observed import observe
-from geo_urbanca.analysis.validation.scores import auc
+from geo_urbanca.calibration.observed import observe
 from geo_urbanca.city import unpack
 from geo_urbanca.engine.reference import Reference
+from geo_urbanca.validation.scores import auc
 
 #: With a floor of 1 a statement is always true.
 NO_INTEGRATION = {"statements": {"well_integrated": {"floor": 1}}}

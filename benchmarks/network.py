@@ -23,13 +23,14 @@ import geopandas as gpd
 import numpy as np
 from scipy.sparse import csgraph
 
-from geo_urbanca.crs import metric_crs
-from geo_urbanca.network import NetworkSettings, RingSpec, build_access, tags
-from geo_urbanca.network.arrays import Arcs, pieces, spatial_order
-from geo_urbanca.network.centrality import integration_in_space
-from geo_urbanca.network.graph import StreetGraph, build_graph
-from geo_urbanca.network.joining import join_streets
-from geo_urbanca.sources.streets import read_streets
+from geo_urbanca._utils.crs import metric_crs
+from geo_urbanca.io.streets import tags
+from geo_urbanca.io.streets.read import read_streets
+from geo_urbanca.network import NetworkSettings, RingSpec, build_access
+from geo_urbanca.network.graph.arcs import Arcs, pieces, spatial_order
+from geo_urbanca.network.graph.integration import integration_in_space
+from geo_urbanca.network.graph.joining import join_streets
+from geo_urbanca.network.graph.street_graph import StreetGraph, build_graph
 
 TOWNS = Path(os.environ.get("GEO_URBANCA_TOWNS", Path(__file__).parents[2] / "shared" / "data"))
 RINGS = {

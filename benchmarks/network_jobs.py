@@ -34,9 +34,9 @@ def measured(work: Callable[[], dict[str, float]]) -> None:
 
 def rings(folder: str) -> None:
     """Build exact rings of 800 m around every vertex, and sum a value over them."""
-    from geo_urbanca.network.arrays import Arcs
-    from geo_urbanca.network.neighbours import network_rings
+    from geo_urbanca.network.graph.arcs import Arcs
     from geo_urbanca.network.options import NetworkSettings
+    from geo_urbanca.network.rings.neighbours import network_rings
 
     graph = dict(np.load(Path(folder) / "graph.npz"))
     settings = NetworkSettings(exact_rings=True, max_ring_pairs=10**9)
@@ -78,7 +78,7 @@ def grid_town(parcels: int) -> tuple[Any, Any]:
     import geopandas as gpd
     import shapely
 
-    from geo_urbanca.network import Streets
+    from geo_urbanca.io.streets.transport_network import Streets
 
     blocks = int(np.ceil(np.sqrt(parcels / 16)))
     side, lot = 100.0, 22.5

@@ -5,7 +5,7 @@ import sys
 import time
 from pathlib import Path
 
-from geo_urbanca.sources.osm_town import read_osm_town
+from geo_urbanca.prepare.from_osm.build import read_osm_town
 
 TOWNS = Path(os.environ.get("GEO_URBANCA_TOWNS", Path(__file__).parents[2] / "shared" / "data"))
 

@@ -20,7 +20,7 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from geo_urbanca.study import prepare_town
+from geo_urbanca.prepare.loaded_study import prepare_town
 
 ROOT = Path(__file__).resolve().parents[1]
 TOWNS = Path(os.environ.get("GEO_URBANCA_TOWNS", ROOT.parent / "shared" / "data")).resolve()

@@ -11,28 +11,19 @@ from typing import TYPE_CHECKING, Any
 from geo_urbanca._version import __version__
 
 if TYPE_CHECKING:
-    from geo_urbanca import export, notebook
-    from geo_urbanca.analysis.calibration import calibrate, residuals
-    from geo_urbanca.analysis.check import check
-    from geo_urbanca.analysis.comparison import compare
-    from geo_urbanca.analysis.dynamics import (
-        check_border,
-        check_ode,
-        equilibrium,
-        merge_cells,
-        response,
-        sensitivity,
-        sweep,
-    )
-    from geo_urbanca.analysis.forecast import run
-    from geo_urbanca.analysis.parameters import Parameters, read_parameters
-    from geo_urbanca.analysis.validation import validate
+    from geo_urbanca.calibration import calibrate, residuals
     from geo_urbanca.city import City
+    from geo_urbanca.city.merging import merge_cells
+    from geo_urbanca.diagnostics import check
+    from geo_urbanca.dynamics import check_border, check_ode, equilibrium, response, sensitivity, sweep
     from geo_urbanca.errors import InputError
+    from geo_urbanca.forecast import run
+    from geo_urbanca.guess.new_study import init_study
     from geo_urbanca.network import integration
-    from geo_urbanca.results import Comparison, Result, Validation
-    from geo_urbanca.study import init_study
-    from geo_urbanca.sweeps import Finding, Sweep
+    from geo_urbanca.parameters.fitted import Parameters, read_parameters
+    from geo_urbanca.results import Comparison, Finding, Result, Sweep, Validation
+    from geo_urbanca.scenarios.comparison import compare
+    from geo_urbanca.validation import validate
 
 __all__ = [
     "City",
@@ -66,30 +57,30 @@ __all__ = [
 
 # Names are imported on first use, so that `geo-urbanca --help` does not wait for geopandas and numba.
 _HOMES = {
-    "City": "city",
     "InputError": "errors",
-    "init_study": "study",
-    "check": "analysis.check",
-    "run": "analysis.forecast",
-    "compare": "analysis.comparison",
-    "calibrate": "analysis.calibration",
-    "residuals": "analysis.calibration",
-    "validate": "analysis.validation",
-    "Parameters": "analysis.parameters",
-    "read_parameters": "analysis.parameters",
+    "init_study": "guess.new_study",
+    "City": "city",
+    "merge_cells": "city.merging",
+    "integration": "network",
+    "check": "diagnostics",
+    "run": "forecast",
+    "compare": "scenarios.comparison",
+    "calibrate": "calibration",
+    "residuals": "calibration",
+    "validate": "validation",
+    "Parameters": "parameters.fitted",
+    "read_parameters": "parameters.fitted",
+    "sweep": "dynamics",
+    "equilibrium": "dynamics",
+    "check_ode": "dynamics",
+    "response": "dynamics",
+    "sensitivity": "dynamics",
+    "check_border": "dynamics",
     "Result": "results",
-    "Sweep": "sweeps",
-    "Finding": "sweeps",
     "Comparison": "results",
     "Validation": "results",
-    "integration": "network",
-    "sweep": "analysis.dynamics",
-    "equilibrium": "analysis.dynamics",
-    "check_ode": "analysis.dynamics",
-    "merge_cells": "analysis.dynamics",
-    "response": "analysis.dynamics",
-    "sensitivity": "analysis.dynamics",
-    "check_border": "analysis.dynamics",
+    "Sweep": "results",
+    "Finding": "results",
 }
 
 

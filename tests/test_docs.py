@@ -9,7 +9,7 @@ import matplotlib as mpl
 import pytest
 
 from geo_urbanca.model import Model
-from geo_urbanca.model.schema import RuleSet
+from geo_urbanca.model.rule_set import RuleSet
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "data" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

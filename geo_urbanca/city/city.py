@@ -16,19 +16,21 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from geo_urbanca._utils.arrays import Ints
+from geo_urbanca._utils.settings import parse
 from geo_urbanca.city.explain import explain
 from geo_urbanca.city.frames import describe, read_columns
 from geo_urbanca.city.setup import Rules, Setup, read_rules, set_up, set_up_study
 from geo_urbanca.columns import ACCESS, DUE, LABELS
 from geo_urbanca.engine import Simulation
 from geo_urbanca.engine.reference import Reference
-from geo_urbanca.engine.simulation import steps_per_year
+from geo_urbanca.engine.stochastic.simulation import steps_per_year
 from geo_urbanca.errors import InputError, Note, suggest
+from geo_urbanca.guess.from_frames import town_from_frames
 from geo_urbanca.model import Model, Scene
 from geo_urbanca.network import NetworkSettings
-from geo_urbanca.settings import parse
-from geo_urbanca.sources.prepared import is_prepared
-from geo_urbanca.study import Study, town_from_frames
+from geo_urbanca.prepare.prepared_state import is_prepared
+from geo_urbanca.study import Study
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
@@ -125,14 +127,12 @@ class City:
     ) -> City:
         """Return the town that a study file describes, as it stood at the end of `year` if that is given."""
         setup = set_up_study(study, year, read_rules(rules))
-        city = cls.__new__(cls)
         try:
-            city._start(setup.town.cells.copy(), setup, seed, dt)
+            return from_setup(setup, seed, dt, cls)
         except InputError as error:
             if setup.study is None or error.place in ("seed", "dt"):
                 raise
             raise error.in_file(setup.study.path) from None
-        return city
 
     def _start(self, cells: gpd.GeoDataFrame, setup: Setup, seed: int | None, dt: float) -> None:
         steps_per_year(dt)
@@ -210,7 +210,7 @@ class City:
             raise InputError(f"there is no ring set called {name!r}.", suggest(name, rings))
         return rings[name].to_graph(number, self._index)
 
-    def _positions(self) -> np.ndarray[Any, np.dtype[np.int64]]:
+    def _positions(self) -> Ints:
         """Return where each of the engine's cells now stands in the frame, which may have been sorted."""
         index, remedy = self.cells.index, "Make a new City from the changed frame."
         if len(index) != len(self._index):
@@ -244,6 +244,15 @@ class City:
             self.cells[name] = values[order]
 
 
+def from_setup(setup: Setup, seed: int | None, dt: float, kind: type[City] = City) -> City:
+    """Return a City, or one of a subclass, on a copy of the set-up's cells."""
+    city = kind.__new__(kind)
+    city._start(setup.town.cells.copy(), setup, seed, dt)
+    return city
+
+
 def unpack(city: City) -> tuple[Setup, Scene, gpd.GeoDataFrame]:
     """Return what an analysis starts from: the set-up, the town now, and a copy of its frame to match."""
+    if not isinstance(city, City):
+        raise InputError("the first argument must be a City.", "For a study file, use City.from_study(path).")
     return city._setup, city._scene(), city.cells.iloc[city._positions()].copy()

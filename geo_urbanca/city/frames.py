@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from geo_urbanca._utils.arrays import Floats
 from geo_urbanca.columns import DUE, LIMITS, LOT, MAIN_USES, PLAN, STATE
 from geo_urbanca.errors import InputError, examples, suggest
-from geo_urbanca.model import DYNAMIC, USES, Floats, Model, Scene, evaluate
+from geo_urbanca.model import DYNAMIC, USES, Model, Scene, evaluate
 from geo_urbanca.model.state import INVARIANTS, PLAN_CAPS, ROUNDING, without_farms
 
 _REQUIRED = [name for name in (*STATE, *LIMITS, *PLAN, *LOT) if name != "plan_zone"]

@@ -7,13 +7,15 @@ from dataclasses import dataclass, field, replace
 from os import PathLike
 from typing import Any
 
-from geo_urbanca import cache
+from geo_urbanca._utils import cache
+from geo_urbanca._utils.settings import check_format, read_toml
 from geo_urbanca.errors import InputError, Note
 from geo_urbanca.model import Model
 from geo_urbanca.model.overrides import default_tables, merge
-from geo_urbanca.network import Access, NetworkSettings, Rings, RingSpec, Streets, build_access
-from geo_urbanca.settings import check_format, read_toml
-from geo_urbanca.study import Study, Town, load_study, prepare_town
+from geo_urbanca.network import Access, NetworkSettings, Rings, RingSpec, build_access
+from geo_urbanca.prepare.loaded_study import load_town
+from geo_urbanca.prepare.town import Town
+from geo_urbanca.study import Study, load_study
 
 Rules = Mapping[str, Any] | str | PathLike[str]
 
@@ -108,10 +110,7 @@ def set_up_study(source: Study | str | PathLike[str], year: int | None, rules: M
         specs = ring_specs(Model.load(rules))
         # The starting state rests on demand.vacancy, wherever that is given.
         study = replace(study, model=dict(rules))
-        inputs = {str(path.resolve()): cache.file_hash(path) for path in [study.path, *study.input_files()]}
-        contents = [value for path, value in inputs.items() if path != str(study.path.resolve())]
-        town_key = cache.key("town", contents, study.preparation_key(), year or study.year)
-        town = cache.cached(town_key, lambda: prepare_town(study, year), (Town, Streets, Note))
+        town, town_key, inputs = load_town(study, year)
         access = cache.cached(
             cache.key("access", town_key, specs, study.network.model_dump()),
             lambda: build_access(town.cells.geometry, town.streets, specs, study.network),

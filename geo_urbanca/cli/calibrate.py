@@ -8,8 +8,7 @@ from typing import Annotated
 
 import typer
 
-from geo_urbanca.cli import console
-from geo_urbanca.cli import runs as shared
+from geo_urbanca.cli import console, shared
 from geo_urbanca.errors import InputError
 
 
@@ -47,8 +46,8 @@ def command(
     scheduler: shared.Scheduler = None,
 ) -> None:
     """Fit the model to what was built in a past period, and write the parameters with their uncertainties."""
-    from geo_urbanca.analysis.calibration import calibrate
-    from geo_urbanca.analysis.observed import check_period
+    from geo_urbanca.calibration import calibrate
+    from geo_urbanca.calibration.observed import check_period
     from geo_urbanca.city import City
 
     check_period(start, to)
@@ -76,7 +75,7 @@ def command(
 
 def _check_output(path: Path) -> None:
     """Refuse to write over anything but a parameter file. No input of a fit is one."""
-    from geo_urbanca.settings import read_toml
+    from geo_urbanca._utils.settings import read_toml
 
     if not path.exists():
         return

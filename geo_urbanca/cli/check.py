@@ -24,11 +24,10 @@ def command(
     ] = None,
 ) -> None:
     """Report what was read, repaired, unmatched and assumed, and draw the prepared town."""
-    from geo_urbanca.analysis.check import check
     from geo_urbanca.city import City
-    from geo_urbanca.export.check_picture import check_picture_path, write_check_picture
+    from geo_urbanca.diagnostics import check, density_by_square
+    from geo_urbanca.plotting.check_picture import check_picture_path, write_check_picture
     from geo_urbanca.study import load_study
-    from geo_urbanca.study.check import density_by_square
 
     loaded = load_study(study)
     picture = output or study.with_name(f"{study.stem}-check.png")

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from geo_urbanca.cli import runs as shared
+from geo_urbanca.cli import shared
 
 
 def command(
@@ -31,7 +31,7 @@ def command(
 
     If it is interrupted, the same command goes on from where it stopped.
     """
-    from geo_urbanca.analysis.comparison import compare
+    from geo_urbanca.scenarios.comparison import compare
 
     analysis = partial(
         compare, scenarios=scenarios, runs=runs, params=params, workers=workers, scheduler=scheduler

@@ -29,8 +29,8 @@ def command(
     ] = Town.suburb,
 ) -> None:
     """Forecast 20 years of a town that comes with the program, and write its study beside the result."""
+    from geo_urbanca._utils.atomic.folder import check_folder
     from geo_urbanca.export import write_demo
-    from geo_urbanca.export.folder import check_folder
     from geo_urbanca.study import load_study
 
     check_folder(output, ())

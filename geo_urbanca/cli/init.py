@@ -57,7 +57,7 @@ def command(
     --cells alone is enough, and so is --osm. Choose a layer of any file with "FILE|layername=NAME".
     What is not given is guessed, and every guess is printed.
     """
-    from geo_urbanca.study import init_study
+    from geo_urbanca.guess.new_study import init_study
 
     fields = {
         "id": id_field,

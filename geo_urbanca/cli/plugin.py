@@ -14,7 +14,7 @@ def command(
     ] = Path("geo-urbanca-qgis.zip"),
 ) -> None:
     """Write the QGIS plugin as a zip file."""
-    from geo_urbanca.export.plugin_zip import write_plugin
+    from geo_urbanca.export.qgis.plugin_zip import write_plugin
 
     write_plugin(output)
     print(f"Wrote {output}. In QGIS, choose Plugins > Manage and Install Plugins > Install from ZIP.")

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from geo_urbanca.cli import runs as shared
+from geo_urbanca.cli import shared
 
 
 def command(
@@ -32,7 +32,7 @@ def command(
 
     If an ensemble is interrupted, the same command goes on from where it stopped.
     """
-    from geo_urbanca.analysis.forecast import run
+    from geo_urbanca.forecast import run
 
     analysis = partial(
         run,

@@ -6,8 +6,7 @@ from typing import Annotated
 
 import typer
 
-from geo_urbanca.cli import console
-from geo_urbanca.cli import runs as shared
+from geo_urbanca.cli import console, shared
 
 
 def command(
@@ -55,11 +54,11 @@ def command(
 
     For a parameter that acts only through building, show how the town's growth depends on it.
     """
-    from geo_urbanca.analysis.dynamics import sweep
+    from geo_urbanca._utils.atomic.folder import check_folder
     from geo_urbanca.city import City
+    from geo_urbanca.dynamics import sweep
     from geo_urbanca.export import write
-    from geo_urbanca.export.folder import check_folder
-    from geo_urbanca.export.sweep import DIAGRAM
+    from geo_urbanca.export.result_folder import DIAGRAM
     from geo_urbanca.study import load_study
 
     loaded = load_study(study)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from geo_urbanca.cli import runs as shared
+from geo_urbanca.cli import shared
 from geo_urbanca.cli.calibrate import From, Observed
 
 if TYPE_CHECKING:
@@ -40,9 +40,9 @@ def command(
     formats: shared.Formats = None,
 ) -> None:
     """Forecast years that have passed, and score that beside no change, chance and a plain logit."""
-    from geo_urbanca.analysis.observed import check_period
-    from geo_urbanca.analysis.validation import validate
+    from geo_urbanca.calibration.observed import check_period
     from geo_urbanca.study import load_study
+    from geo_urbanca.validation import validate
 
     def analysis(city: City, **options: Any) -> Validation:
         options |= {"runs": runs, "workers": workers, "scheduler": scheduler}

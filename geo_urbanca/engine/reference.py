@@ -7,7 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from geo_urbanca.model import DYNAMIC, Floats, Function, Model, Scene
+from geo_urbanca._utils.arrays import Floats
+from geo_urbanca.model import DYNAMIC, Function, Model, Scene
 from geo_urbanca.model.state import FADING, RESOURCES, ROUNDING, resource_matrix
 
 

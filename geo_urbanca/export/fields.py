@@ -19,7 +19,7 @@ import pandas as pd
 import pyarrow as pa
 from pandas.api import types
 
-from geo_urbanca.export.wording import LABELS
+from geo_urbanca.plotting.labels import LABELS
 
 Layout = dict[str, Any]
 

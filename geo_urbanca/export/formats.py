@@ -1,4 +1,4 @@
-"""The map layers as Shapefiles and as GeoParquet, each with a .qml style beside it."""
+"""Further file formats: Shapefiles and GeoParquet with .qml styles, and CSV that is safe in a spreadsheet."""
 
 from __future__ import annotations
 
@@ -14,12 +14,13 @@ import pyarrow as pa
 import shapely
 
 from geo_urbanca.export.fields import unique_names
-from geo_urbanca.export.layers import Layer, write_layer
-from geo_urbanca.export.spreadsheet import write_csv
-from geo_urbanca.export.styles import Style, aliases_of, qml
-from geo_urbanca.export.wording import LABELS
+from geo_urbanca.export.gis_layers import Layer, write_layer
+from geo_urbanca.export.qgis.styles import Style, aliases_of, qml
+from geo_urbanca.plotting.labels import LABELS
 
 _NAME_BYTES, _TEXT_BYTES = 10, 254
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def write_shapefiles(folder: Path, layers: Mapping[str, Layer], styles: Sequence[Style]) -> None:
@@ -149,3 +150,26 @@ def _check_whole(path: Path, rows: int) -> None:
             whole = part.stat().st_size == 2 * struct.unpack_from(">I", head, 24)[0] >= 100 + 8 * rows
         if not whole:
             raise OSError(f"{part.name} was cut short")
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Write a table, with its index if that has a name or is not a row number.
+
+    Text that a spreadsheet would run as a formula gets a leading apostrophe. A file that is not plain
+    ASCII gets a byte-order mark, without which Excel does not read UTF-8.
+    """
+    if any(table.index.names) or not pd.api.types.is_integer_dtype(table.index):
+        table = table.reset_index(allow_duplicates=True)
+    columns = [
+        values if pd.api.types.is_numeric_dtype(values) else values.astype(object).map(_as_text)
+        for _, values in table.items()
+    ]
+    safe = pd.DataFrame({position: values.array for position, values in enumerate(columns)}, copy=False)
+    header = [_as_text(str(name)) for name in table.columns]
+    texts = [header, *(values.unique() for values in columns if not pd.api.types.is_numeric_dtype(values))]
+    encoding = "utf-8" if all(str(text).isascii() for each in texts for text in each) else "utf-8-sig"
+    safe.to_csv(path, index=False, header=header, encoding=encoding, errors="replace", lineterminator="\r\n")
+
+
+def _as_text(value: object) -> object:
+    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(_FORMULA_STARTS) else value

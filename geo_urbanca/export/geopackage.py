@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from geo_urbanca.export.layers import Layer, table_layer, tables_of, to_layer, write_layer
-from geo_urbanca.export.styles import GROWTH_FIELDS, Style, qml
+from geo_urbanca.export.gis_layers import Layer, table_layer, tables_of, to_layer, write_layer
+from geo_urbanca.export.qgis.styles import GROWTH_FIELDS, Style, qml
 from geo_urbanca.results import Outcome
 
 #: The table in which QGIS looks for styles.

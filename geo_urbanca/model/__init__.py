@@ -1,7 +1,7 @@
 """The model: state, processes, goods, fuzzy rules, rent and demand."""
 
-from geo_urbanca.model.evaluate import Floats, Function, Scene, evaluate
+from geo_urbanca.model.expressions.evaluate import Function, evaluate
 from geo_urbanca.model.model import USES, Model
-from geo_urbanca.model.state import DYNAMIC
+from geo_urbanca.model.state import DYNAMIC, Scene
 
-__all__ = ["DYNAMIC", "USES", "Floats", "Function", "Model", "Scene", "evaluate"]
+__all__ = ["DYNAMIC", "USES", "Function", "Model", "Scene", "evaluate"]

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from geo_urbanca.model.formulas import Formulas
-from geo_urbanca.model.graph import Expr
-from geo_urbanca.model.schema import Demand, TownDemand
+from geo_urbanca.model.expressions.formulas import Formulas
+from geo_urbanca.model.expressions.graph import Expr
+from geo_urbanca.model.rule_set import Demand, TownDemand
 
 
 @dataclass(frozen=True)

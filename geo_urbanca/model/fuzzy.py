@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from geo_urbanca.columns import LIMITS, LOT, PLAN
 from geo_urbanca.errors import suggest
-from geo_urbanca.model.formulas import Formulas, is_local
-from geo_urbanca.model.graph import Expr, walk
-from geo_urbanca.model.schema import RuleSet, Statement
+from geo_urbanca.model.expressions.formulas import Formulas, is_local
+from geo_urbanca.model.expressions.graph import Expr, walk
+from geo_urbanca.model.rule_set import RuleSet, Statement
 from geo_urbanca.model.state import DYNAMIC
 
 WORDS = ("and", "or", "not", "very", "somewhat", "true")

@@ -12,9 +12,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from geo_urbanca.model.formulas import Formulas, is_local
-from geo_urbanca.model.graph import Expr
-from geo_urbanca.model.schema import Good
+from geo_urbanca.model.expressions.formulas import Formulas, is_local
+from geo_urbanca.model.expressions.graph import Expr
+from geo_urbanca.model.rule_set import Good
 from geo_urbanca.model.state import ROUNDING
 
 #: A beta law needs a mean strictly inside its interval.

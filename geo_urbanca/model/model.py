@@ -8,16 +8,16 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
+from geo_urbanca._utils.settings import parse
 from geo_urbanca.columns import LABELS
 from geo_urbanca.errors import InputError, suggest
 from geo_urbanca.model.demand import DemandLaw, global_rate, town_path
-from geo_urbanca.model.formulas import FUNCTIONS, Formulas
+from geo_urbanca.model.expressions.formulas import FUNCTIONS, Formulas
+from geo_urbanca.model.expressions.graph import Expr
 from geo_urbanca.model.fuzzy import WORDS, Fuzzy
-from geo_urbanca.model.graph import Expr
 from geo_urbanca.model.overrides import default_tables, merge, numbers
 from geo_urbanca.model.processes import read_process
-from geo_urbanca.model.schema import RuleSet
-from geo_urbanca.settings import parse
+from geo_urbanca.model.rule_set import RuleSet
 
 #: The rules whose truth values, times 10, are the scores Q of section 4.2.
 USES = ("home", "shop", "office", "industry")

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 from geo_urbanca.columns import DUE, STATE, VOLUMES
 from geo_urbanca.errors import suggest
-from geo_urbanca.model.formulas import Formulas, is_local
+from geo_urbanca.model.expressions.formulas import Formulas, is_local
+from geo_urbanca.model.expressions.graph import Expr
 from geo_urbanca.model.fuzzy import Fuzzy
 from geo_urbanca.model.goods import GoodLaw, Goods
-from geo_urbanca.model.graph import Expr
-from geo_urbanca.model.schema import Process, RuleSet
+from geo_urbanca.model.rule_set import Process, RuleSet
 
 _DUE_OF = dict(zip(VOLUMES, DUE, strict=True))
 

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from geo_urbanca._utils.arrays import Floats
 from geo_urbanca.columns import DUE, STATE, VOLUMES
-from geo_urbanca.model.evaluate import Floats
 
 #: The columns that events change: the state vector (3.2.1), then our own counts and volume being built.
 DYNAMIC = (*STATE, "n_built", "n_recent", "new_vol", *DUE)
@@ -82,3 +83,33 @@ def tidy(state: Mapping[str, Floats], area_net: Floats) -> dict[str, Floats]:
     cap("used_res", out["vol_res"] - out["used_off"])
     cap("used_shop", out["vol_shop"])
     return out
+
+
+@dataclass(frozen=True)
+class Scene:
+    """A town at one moment, as arrays.
+
+    Attributes
+    ----------
+    columns
+        Every column that the model names, as floats.
+    rings
+        The ring sets, by name.
+    year
+        The time. A whole number is the end of that year.
+    start
+        The town when its demand path began, which ``start(...)`` refers to. None means now.
+    """
+
+    columns: Mapping[str, Floats]
+    rings: Mapping[str, Any] = field(default_factory=dict)
+    year: float = 0.0
+    start: Scene | None = None
+
+    @property
+    def size(self) -> int:
+        """The number of cells."""
+        return len(self.columns["area_net"])
+
+
+Columns = Mapping[str, Floats]

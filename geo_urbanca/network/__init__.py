@@ -7,22 +7,20 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from geo_urbanca.network.access import Access, build_access
-    from geo_urbanca.network.centrality import integration
+    from geo_urbanca.network.graph.integration import integration
     from geo_urbanca.network.options import NetworkSettings, RingSpec
-    from geo_urbanca.network.rings import Rings
-    from geo_urbanca.network.streets import Streets
+    from geo_urbanca.network.rings.ring_set import Rings
 
-__all__ = ["Access", "NetworkSettings", "RingSpec", "Rings", "Streets", "build_access", "integration"]
+__all__ = ["Access", "NetworkSettings", "RingSpec", "Rings", "build_access", "integration"]
 
 # Loaded on first use, so that a worker that only needs Rings never imports geopandas.
 _MODULES = {
     "Access": "access",
     "NetworkSettings": "options",
     "RingSpec": "options",
-    "Rings": "rings",
-    "Streets": "streets",
+    "Rings": "rings.ring_set",
     "build_access": "access",
-    "integration": "centrality",
+    "integration": "graph.integration",
 }
 
 

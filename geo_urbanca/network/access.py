@@ -12,21 +12,24 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import cKDTree
 
+from geo_urbanca._utils.arrays import Bools, Floats, Ints
+from geo_urbanca._utils.formatting import counted
+from geo_urbanca._utils.points import Places, place_cells
 from geo_urbanca.columns import ACCESS
 from geo_urbanca.errors import InputError, Note, suggest
-from geo_urbanca.network import tags
-from geo_urbanca.network.arrays import Floats, Ints, Mask, pieces
-from geo_urbanca.network.centrality import integration_in_space
-from geo_urbanca.network.graph import Mode, StreetGraph, build_graph
-from geo_urbanca.network.joining import join_streets
+from geo_urbanca.io.streets import tags
+from geo_urbanca.io.streets.tags import DRIVE_SPEEDS
+from geo_urbanca.io.streets.transport_network import Streets
+from geo_urbanca.network.graph.arcs import pieces
+from geo_urbanca.network.graph.integration import integration_in_space
+from geo_urbanca.network.graph.joining import join_streets
+from geo_urbanca.network.graph.street_graph import Mode, StreetGraph, build_graph
 from geo_urbanca.network.measures import DETOUR, distances_to_lines, minutes_to_nearest, rank
-from geo_urbanca.network.neighbours import lone_rings, network_rings, straight_rings
-from geo_urbanca.network.options import DRIVE_SPEEDS, NetworkSettings, RingSpec
-from geo_urbanca.network.placing import Places, place_cells, place_streets
-from geo_urbanca.network.rings import Rings
-from geo_urbanca.network.streets import Streets
+from geo_urbanca.network.options import NetworkSettings, RingSpec
+from geo_urbanca.network.projection import place_streets
+from geo_urbanca.network.rings.neighbours import lone_rings, network_rings, straight_rings
+from geo_urbanca.network.rings.ring_set import Rings
 from geo_urbanca.network.transit import Transit, build_transit
-from geo_urbanca.network.wording import counted
 
 #: Cells further than this many metres from every street are reported.
 FAR = 1000.0
@@ -117,7 +120,7 @@ class _Town:
         return 0.06 / (self.settings.walk_speed if mode == "walk" else driving)
 
     def measure(
-        self, lines: gpd.GeoDataFrame, near: Mask, points: dict[str, Floats]
+        self, lines: gpd.GeoDataFrame, near: Bools, points: dict[str, Floats]
     ) -> gpd.GeoDataFrame | None:
         """Fill the columns, and return the street graph's edges if there are streets."""
         self.columns |= distances_to_lines(lines, self.xy)
@@ -262,7 +265,7 @@ def _check(name: str, spec: RingSpec) -> None:
         )
 
 
-def _for_all_cells(rings: Rings, located: Mask) -> Rings:
+def _for_all_cells(rings: Rings, located: Bools) -> Rings:
     """Give each cell without a shape a group of its own."""
     if located.all():
         return rings

@@ -7,10 +7,11 @@ import numpy as np
 from scipy.sparse import csgraph
 from scipy.spatial import cKDTree
 
-from geo_urbanca.network import tags
-from geo_urbanca.network.arrays import Arcs, Floats, Ints
-from geo_urbanca.network.centrality import ISLAND_DETOUR
-from geo_urbanca.network.segments import Segments
+from geo_urbanca._utils.arrays import Floats, Ints
+from geo_urbanca.io.streets import tags
+from geo_urbanca.network.graph.arcs import Arcs
+from geo_urbanca.network.graph.integration import ISLAND_DETOUR
+from geo_urbanca.network.graph.segments import Segments
 
 #: A way along streets is typically this many times as long as the straight line.
 DETOUR = 1.3

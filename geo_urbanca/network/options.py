@@ -6,28 +6,9 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field, ValidationInfo, field_validator
 
+from geo_urbanca._utils.settings import Section
 from geo_urbanca.errors import InputError, suggest
-from geo_urbanca.settings import Section
-
-#: Driving speed in km/h by OpenStreetMap class, where a street has no readable ``maxspeed``.
-DRIVE_SPEEDS = {
-    "motorway": 100.0,
-    "motorway_link": 50.0,
-    "trunk": 70.0,
-    "trunk_link": 45.0,
-    "primary": 50.0,
-    "primary_link": 40.0,
-    "secondary": 50.0,
-    "secondary_link": 40.0,
-    "tertiary": 40.0,
-    "tertiary_link": 35.0,
-    "unclassified": 35.0,
-    "residential": 30.0,
-    "road": 30.0,
-    "service": 15.0,
-    "track": 15.0,
-    "living_street": 10.0,
-}
+from geo_urbanca.io.streets.tags import DRIVE_SPEEDS
 
 #: Speed in km/h of each kind of transit, with its halts included.
 TRANSIT_SPEEDS = {"bus": 20.0, "tram": 20.0, "subway": 32.0, "train": 60.0, "ferry": 15.0, "funicular": 12.0}

@@ -10,12 +10,13 @@ import pandas as pd
 from scipy.sparse import csgraph
 from scipy.spatial import cKDTree
 
+from geo_urbanca._utils.arrays import Bools, Floats, Ints
 from geo_urbanca.errors import Note, examples
-from geo_urbanca.network import tags
-from geo_urbanca.network.arrays import Arcs, Floats, Ints, Mask, least_of_each, pieces
-from geo_urbanca.network.centrality import integration_in_space
+from geo_urbanca.io.streets import tags
+from geo_urbanca.network.graph.arcs import Arcs, least_of_each, pieces
+from geo_urbanca.network.graph.integration import integration_in_space
+from geo_urbanca.network.graph.segments import Segments
 from geo_urbanca.network.options import TRANSIT_SPEEDS, NetworkSettings
-from geo_urbanca.network.segments import Segments
 
 #: A line serves the stops and the stations within these many metres of it.
 STOP_REACH, STATION_REACH = 40.0, 150.0
@@ -67,7 +68,7 @@ class Transit:
 
 
 def build_transit(
-    lines: gpd.GeoDataFrame, stops: Floats, is_station: Mask, settings: NetworkSettings, notes: list[Note]
+    lines: gpd.GeoDataFrame, stops: Floats, is_station: Bools, settings: NetworkSettings, notes: list[Note]
 ) -> Transit | None:
     """Find the rides along the transit lines among `lines`; None if no line joins two stops."""
     mode = tags.transit_mode(lines)

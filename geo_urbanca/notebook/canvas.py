@@ -7,11 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 
-from geo_urbanca.export.framing import town_frame
-from geo_urbanca.export.themes import BLUE
-from geo_urbanca.model import Floats
+from geo_urbanca._utils.arrays import Bools, Floats, Ints
+from geo_urbanca.plotting.map_geometry import town_frame
+from geo_urbanca.plotting.themes import BLUE
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -22,7 +21,7 @@ _RANGE = 5.0
 _CLOSED, _OUTSIDE = (226, 224, 218, 255), (255, 255, 255, 255)
 
 
-def _cell_of_pixel(cells: gpd.GeoDataFrame) -> NDArray[np.intp]:
+def _cell_of_pixel(cells: gpd.GeoDataFrame) -> Ints:
     """Return the position of the cell under each pixel, or -1, by painting each cell with its number."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
@@ -70,7 +69,7 @@ class Canvas:
         self._curve = Figure((3.8, 1.9), _DPI)
         self._curve_axes = self._curve.add_axes((0.14, 0.25, 0.82, 0.7))
 
-    def map(self, rate: Floats, is_open: NDArray[np.bool_]) -> bytes:
+    def map(self, rate: Floats, is_open: Bools) -> bytes:
         """Return the map of a rate."""
         from matplotlib.image import imsave
 

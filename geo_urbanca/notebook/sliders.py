@@ -10,16 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from geo_urbanca.analysis.calibration.events import builders, events_of, open_cells
-from geo_urbanca.analysis.calibration.places import relative_rate
-from geo_urbanca.analysis.coordinates import coordinate
-from geo_urbanca.analysis.observed import observe
-from geo_urbanca.analysis.parameters import Estimate, Parameters, parameters_for
-from geo_urbanca.analysis.validation.scores import auc
+from geo_urbanca._utils.arrays import Floats
+from geo_urbanca.calibration.events import builders, events_of, open_cells
+from geo_urbanca.calibration.likelihood import relative_rate
+from geo_urbanca.calibration.observed import observe
 from geo_urbanca.city import City, unpack
 from geo_urbanca.errors import InputError, suggest
-from geo_urbanca.model import Floats, Function
+from geo_urbanca.model import Function
 from geo_urbanca.notebook.canvas import Canvas
+from geo_urbanca.parameters.fitted import Estimate, Parameters
+from geo_urbanca.parameters.for_town import parameters_for
+from geo_urbanca.parameters.transforms import coordinate
+from geo_urbanca.validation.scores import auc
 
 
 class Tuner:

@@ -20,7 +20,7 @@ from qgis.core import (
 
 from .algorithm import Values
 from .inputs import given_inputs
-from .results import ResultAlgorithm
+from .result_layers import ResultAlgorithm
 
 #: What a rezoning can do: its label, and its keys in the scenario file.
 _CHANGES: tuple[tuple[str, dict[str, Any]], ...] = (

@@ -7,7 +7,7 @@ from pathlib import Path
 from qgis.core import QgsProcessingContext, QgsProcessingFeedback, QgsProcessingParameterFileDestination
 
 from .algorithm import Algorithm, Values
-from .results import ResultAlgorithm
+from .result_layers import ResultAlgorithm
 
 
 class Calibrate(Algorithm):

@@ -1,1 +1,1 @@
-"""From users' files to clean layers, and from layers to cells."""
+"""Keeps the command ``python -m geo_urbanca.sources.imaginary`` working."""

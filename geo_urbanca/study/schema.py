@@ -1,30 +1,173 @@
-"""The study file: its tables, and how it is loaded."""
+"""Every table and key of the study file."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from os import PathLike
-from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
 
+from geo_urbanca._utils.settings import Section
 from geo_urbanca.errors import InputError
-from geo_urbanca.model.overrides import merge
+from geo_urbanca.io.files import SizeLimits
 from geo_urbanca.network import NetworkSettings
-from geo_urbanca.settings import Section, check_format, parse, read_toml
-from geo_urbanca.sources.files import SizeLimits, files_of, require_file, split_layer
-from geo_urbanca.sources.specs import (
-    Assumptions,
-    BuildingsSource,
-    CellsSource,
-    LandSource,
-    LimitsSource,
-    Source,
-    Zone,
-    ZoningSource,
-    listed,
+
+#: What a use code can mean. The first eight are kinds of building; the rest are kinds of land.
+Use = Literal[
+    "homes", "offices", "shops", "malls", "industry", "mixed", "farm", "civic",
+    "empty", "protected", "road", "water",
+]  # fmt: skip
+Land = Literal["farm", "civic", "protected", "road", "water"]
+Allowed = Literal["homes", "shops", "malls", "industry", "farm"]
+Units = Literal["metres", "feet"]
+
+#: Land that is left out of the net area.
+FIXED_LAND = ("protected", "road", "water")
+#: The plan's column for each use that a zone may allow.
+ALLOW_COLUMNS = {
+    "homes": "allow_res",
+    "shops": "allow_shop",
+    "malls": "allow_mall",
+    "industry": "allow_ind",
+    "farm": "allow_farm",
+}
+METRES_PER = {"metres": 1.0, "feet": 0.3048}
+SQUARE_METRES_PER = {"metres": 1.0, "feet": 0.3048**2, "acres": 4046.8564224, "hectares": 10_000.0}
+LIMIT_KEYS = (
+    "max_edif",
+    "floor_area_ratio",
+    "max_cover",
+    "open_space",
+    "max_height",
+    "max_floors",
+    "min_lot",
 )
+
+
+def listed(value: Any) -> Any:
+    """Accept one item where a list is expected."""
+    return [value] if isinstance(value, str | dict) else value
+
+
+Share = Annotated[float, Field(ge=0, le=1)]
+
+
+class Source(Section):
+    """A file and how to read it."""
+
+    path: str | None = None
+    layer: str | None = None
+    crs: str | None = None
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+
+
+class CodedSource(Source):
+    """A file with a column of use codes. `codes` outranks `code_list`; a final * matches any ending."""
+
+    use: str | None = None
+    codes: dict[str, Use] = Field(default_factory=dict)
+    code_list: Literal["massgis"] | None = None
+    zone: str | None = None
+
+
+class CellsSource(CodedSource):
+    """The study's ``[cells]`` table."""
+
+    id: str | None = None
+    border: str | None = None
+
+
+class BuildingsSource(CodedSource):
+    """One ``[[buildings]]`` table. Without a path, it names columns of the cells."""
+
+    key: str | None = None
+    cell_key: str | None = None
+    footprint_key: str | None = None
+    x: str | None = None
+    y: str | None = None
+    year: str | None = None
+    volume: str | None = None
+    floor_area: Annotated[list[str], BeforeValidator(listed)] = Field(default_factory=list)
+    footprint: str | None = None
+    floors: str | None = None
+    height: str | None = None
+    units: Units = "metres"
+    height_units: Units | None = None
+    status: str | None = None
+    leave_out: Annotated[list[str | int], BeforeValidator(listed)] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _check_pairs(self) -> Self:
+        if bool(self.x) != bool(self.y):
+            raise InputError("x and y go together.", "Name both columns, or neither.")
+        if bool(self.status) != bool(self.leave_out) or (self.status and not self.path):
+            raise InputError("status and leave_out go together, and need a path.", "Give all, or neither.")
+        if (self.cell_key or self.footprint_key) and not self.key:
+            raise InputError("the table's own column for the join is not named.", "Add `key`.")
+        return self
+
+
+class ZoningSource(Source):
+    """The study's ``[zoning]`` table: polygons laid over the cells."""
+
+    zone: str | None = None
+
+
+class LandSource(Source):
+    """One ``[[land]]`` table: polygons of one kind of land, or those with certain values in a column."""
+
+    use: Land | Literal["border"]
+    column: str | None = None
+    values: Annotated[list[str | int], BeforeValidator(listed)] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _check_filter(self) -> Self:
+        if bool(self.column) != bool(self.values):
+            raise InputError("column and values go together.", "Give both, or neither.")
+        return self
+
+
+class LimitsSource(Source):
+    """The study's ``[limits]`` table: columns of a table by zone, or else of the zoning or the cells."""
+
+    zone: str | None = None
+    max_edif: str | None = None
+    floor_area_ratio: str | None = None
+    max_cover: str | None = None
+    open_space: str | None = None
+    max_height: str | None = None
+    max_floors: str | None = None
+    min_lot: str | None = None
+    units: Units = "metres"
+    lot_units: Units | Literal["acres", "hectares"] | None = None
+
+
+class Zone(Section):
+    """One ``[zones.NAME]`` table. What it leaves out is inferred."""
+
+    max_edif: NonNegativeFloat | None = None
+    floor_area_ratio: NonNegativeFloat | None = None
+    max_cover: Share | None = None
+    open_space: Share | None = None
+    max_height: NonNegativeFloat | None = None
+    max_floors: NonNegativeFloat | None = None
+    min_lot: NonNegativeFloat | None = None
+    units: Units = "metres"
+    lot_units: Units | Literal["acres", "hectares"] | None = None
+    uses: Annotated[list[Allowed], BeforeValidator(listed)] | None = None
+    land: Land | None = None
+    border: bool = False
+
+
+class Assumptions(Section):
+    """The study's ``[assume]`` table: what stands in for facts that the files lack."""
+
+    storey_height: PositiveFloat = 3.0
+    floors: PositiveFloat = 2.0
+    floor_area: PositiveFloat = 150.0
+    mall_floor_area: PositiveFloat = 2_000.0
+    mixed_shop_share: Share = 0.3
+
 
 FORMAT = 1
 VACANCY = 0.05
@@ -107,94 +250,3 @@ class StudyFile(ModelTables):
         sources = [self.osm, self.cells, *self.buildings, self.zoning, self.limits, *self.land, self.streets]
         paths = [*(getattr(source, "path", None) for source in sources), self.rules_file]
         return list(dict.fromkeys(filter(None, paths)))
-
-
-@dataclass(frozen=True, repr=False)
-class Study:
-    """A study file, checked.
-
-    Attributes
-    ----------
-    path
-        The file. The paths in it start from its folder.
-    settings
-        Its content.
-    model
-        The model's tables, laid over those of ``rules_file``. ``Model.load`` checks them.
-    """
-
-    path: Path
-    settings: StudyFile
-    model: dict[str, Any]
-
-    def __repr__(self) -> str:
-        return f"<Study {self.name!r}, {self.year}>"
-
-    @property
-    def name(self) -> str:
-        """The town's name, or else the file's."""
-        return self.settings.name or self.path.stem
-
-    @property
-    def year(self) -> int:
-        """The year that the data describe."""
-        return self.settings.year
-
-    @property
-    def network(self) -> NetworkSettings:
-        """The ``[network]`` table."""
-        return self.settings.network
-
-    @property
-    def vacancy(self) -> float:
-        """The share of homes, offices and shops that stand empty at the start."""
-        demand = self.model.get("demand")
-        return checked_vacancy(
-            demand.get("vacancy", VACANCY) if isinstance(demand, dict) else VACANCY, self.path
-        )
-
-    def preparation_key(self) -> dict[str, Any]:
-        """Return, as JSON data, every setting on which the prepared town depends."""
-        others = {*ModelTables.model_fields, "name", "network", "rules_file"}
-        return self.settings.model_dump(mode="json", exclude=others) | {"vacancy": self.vacancy}
-
-    def input_files(self) -> list[Path]:
-        """Return the study file and every file that it names, with their companions."""
-        named = (locate(path, self.path.parent) for path in self.settings.paths())
-        return list(dict.fromkeys([self.path, *(file for path in named for file in files_of(path))]))
-
-
-def checked_vacancy(value: Any, file: Path | None = None) -> float:
-    """Return a vacancy rate, or refuse what is none."""
-    if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value <= 1:
-        raise InputError(f"{value!r} is not a share.", "Write 0.05 for 5%.", file, "demand.vacancy")
-    return float(value)
-
-
-def locate(path: str, folder: Path) -> Path:
-    """Return the file at a path written in a study, with either kind of slash."""
-    return (folder / split_layer(path.strip().replace("\\", "/"))[0].expanduser()).resolve()
-
-
-def load_study(path: str | PathLike[str]) -> Study:
-    """Read and check a study file. The files that it names must exist, but are not read yet."""
-    require_file(Path(path))
-    data = read_toml(path)
-    check_format(data, FORMAT, path)
-    settings, file = parse(StudyFile, data, path), Path(path).resolve()
-    for named in settings.paths():
-        if any(character < " " for character in named):
-            cause = f"the path {named!r} has a backslash that TOML reads as a control character."
-            raise InputError(cause, "Write paths with forward slashes.", path)
-        try:
-            require_file(locate(named, file.parent))
-        except InputError as error:
-            remedy = f"{error.remedy} Paths start from the study's folder, {file.parent}."
-            raise InputError(f"there is no file {named}.", remedy, path) from None
-    model = settings.model_tables()
-    if settings.rules_file:
-        rules_file = locate(settings.rules_file, file.parent)
-        rules = read_toml(rules_file)
-        check_format(rules, FORMAT, rules_file)
-        model = merge(parse(ModelTables, rules, rules_file).model_tables(), model)
-    return Study(file, settings, model)

@@ -8,12 +8,12 @@ import geopandas as gpd
 import pandas as pd
 import pytest
 
-from geo_urbanca.analysis.calibration import calibrate
-from geo_urbanca.analysis.forecast import run
-from geo_urbanca.analysis.parameters import read_parameters
-from geo_urbanca.analysis.validation import validate
+from geo_urbanca.calibration import calibrate
 from geo_urbanca.city import City
 from geo_urbanca.cli import main
+from geo_urbanca.forecast import run
+from geo_urbanca.parameters.fitted import read_parameters
+from geo_urbanca.validation import validate
 
 DATA = Path(__file__).parents[2] / "data" / "imaginary"
 STUDY = """year = {year}

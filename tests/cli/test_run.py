@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from geo_urbanca.analysis.forecast import run
 from geo_urbanca.cli import main
 from geo_urbanca.export import read_result
+from geo_urbanca.forecast import run
 from tests.hamlet import city_fixture, study_fixture  # noqa: F401
 
 
@@ -87,7 +87,7 @@ def test_a_full_disk_keeps_the_earlier_result_and_the_runs(command, study, tmp_p
     (tmp_path / "totals.csv").write_text("earlier", encoding="utf-8")
     arguments = ["run", study, "--to", 2022, "--runs", 3, "-o", tmp_path]
     with monkeypatch.context() as patch:
-        patch.setattr("geo_urbanca.export.result.write_geopackage", fill)
+        patch.setattr("geo_urbanca.export.result_folder.write_geopackage", fill)
         status, _, errors = command(*arguments)
     assert (status, "No space left" in errors) == (2, True)
     assert (tmp_path / "totals.csv").read_text(encoding="utf-8") == "earlier"
@@ -102,7 +102,7 @@ def test_a_stopped_ensemble_keeps_the_earlier_result_and_resumes(command, city, 
     # Saves come at once here, so that the test need not wait for one.
     script = (
         "import signal; signal.signal(signal.SIGINT, signal.default_int_handler);"
-        "from geo_urbanca.analysis.ensemble import checkpoint; checkpoint.INTERVAL = 0;"
+        "from geo_urbanca.ensemble import checkpoint; checkpoint.INTERVAL = 0;"
         "from geo_urbanca.cli import main; main()"
     )
     with subprocess.Popen(

@@ -3,15 +3,15 @@ import pytest
 
 from geo_urbanca.columns import DUE, VOLUMES
 from geo_urbanca.engine import Simulation
-from geo_urbanca.engine.ode import MeanField
-from geo_urbanca.engine.ode_drift import Drift
-from geo_urbanca.engine.ode_linear import Linearisation
-from geo_urbanca.engine.ode_parts import PartialFunction
+from geo_urbanca.engine.ode.drift import Drift
+from geo_urbanca.engine.ode.jacobian import Linearisation
+from geo_urbanca.engine.ode.mean_field import MeanField
+from geo_urbanca.engine.ode.subexpressions import PartialFunction
 from geo_urbanca.engine.reference import Reference
 from geo_urbanca.errors import InputError
 from geo_urbanca.model import DYNAMIC, Model
 from geo_urbanca.model.state import FADING, INVARIANTS, PLAN_CAPS
-from tests.scenes import PROCESSES, edited, only, random_scene, steady
+from tests.states import PROCESSES, edited, only, random_scene, steady
 
 
 def roomy(size=6, **columns):
@@ -73,7 +73,7 @@ def test_leaving_out_the_cells_without_room_changes_nothing(monkeypatch):
     scene, model = random_scene(2, 150), Model.load({"extensions": {"redevelopment": True}})
     now = {"n_recent": scene.columns["n_recent"] + 0.5, "used_res": scene.columns["used_res"] * 0.99}
     expected = Drift(model, scene)(now, 2023.0).change
-    monkeypatch.setattr("geo_urbanca.engine.ode_drift._MANY_CELLS", 0)
+    monkeypatch.setattr("geo_urbanca.engine.ode.drift._MANY_CELLS", 0)
     drift = Drift(model, scene)
     assert isinstance(drift._function, PartialFunction)
     assert drift(now, 2023.0).change == pytest.approx(expected, rel=1e-12)

@@ -5,10 +5,10 @@ from hypothesis import strategies as st
 
 from geo_urbanca.columns import DUE, STATE, VOLUMES
 from geo_urbanca.engine import Simulation
-from geo_urbanca.engine import tables as t
-from geo_urbanca.engine.program import run
+from geo_urbanca.engine.stochastic import memory as t
+from geo_urbanca.engine.stochastic.interpreter import run
 from geo_urbanca.model import DYNAMIC, Model, evaluate
-from tests.scenes import edited, only, random_scene, steady
+from tests.states import edited, only, random_scene, steady
 
 BUSY = {"demand": {"growth": 0.1, "turnover": 0.4, "vacancy": 0.3}}
 

@@ -13,9 +13,9 @@ from PIL import Image
 
 from geo_urbanca.columns import LABELS
 from geo_urbanca.export import write
+from tests import outcomes
 from tests.conftest import require
-from tests.export import outcomes
-from tests.export.outcomes import END, HOSTILE, START
+from tests.outcomes import END, HOSTILE, START
 
 QGIS_PYTHON = os.environ.get("GEO_URBANCA_QGIS_PYTHON", "/usr/bin/python3")
 

@@ -9,14 +9,14 @@ import pandas as pd
 import pytest
 import shapely
 
-from geo_urbanca.export.report import atlas, write_report
+from geo_urbanca.export.report import report_maps, write_report
+from tests import outcomes
 from tests.conftest import require
-from tests.export import outcomes
-from tests.export.outcomes import END, HOSTILE, START
+from tests.outcomes import END, HOSTILE, START
 
 #: The colour of a map at places given as shares of the town's frame.
 COLOURS = """
-const canvas = arguments[0].querySelector("canvas"), [, , width, height] = atlas.frame;
+const canvas = arguments[0].querySelector("canvas"), [, , width, height] = report_maps.frame;
 const scale = Math.min(canvas.width / width, canvas.height / height);
 const pixels = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data;
 return arguments[1].map(([x, y]) => {
@@ -154,16 +154,16 @@ def test_a_validation_shows_its_rivals_and_its_caveat(show):
 
 
 def test_a_town_with_too_many_cells_is_averaged_over_squares(browser, show, monkeypatch):
-    monkeypatch.setattr(atlas, "MOST_SHAPES", 100)
+    monkeypatch.setattr(report_maps, "MOST_SHAPES", 100)
     assert "Each square of 100 m" in show(outcomes.validation(outcomes.grid(30)))
-    assert browser.execute_script("return atlas.shapes.length") == 81
+    assert browser.execute_script("return report_maps.shapes.length") == 81
     assert "Each square of" in show(outcomes.comparison(outcomes.grid(30)))
 
 
 def test_a_square_shows_the_mean_of_its_cells_and_any_error_among_them(monkeypatch):
-    monkeypatch.setattr(atlas, "MOST_SHAPES", 2)
+    monkeypatch.setattr(report_maps, "MOST_SHAPES", 2)
     shapes = [*(shapely.box(x, 0, x + 9, 9) for x in (0, 10, 10, 1000)), None]
-    maps = atlas.Atlas(outcomes.forecast(gpd.GeoDataFrame(geometry=shapes)))
+    maps = report_maps.Atlas(outcomes.forecast(gpd.GeoDataFrame(geometry=shapes)))
     assert list(maps.reduce(pd.Series([1, 3, np.nan, 5, 99]))) == [2, 5]
     assert list(maps.reduce(pd.Series(["not scored", "not scored", "miss", "not scored", "hit"]))) == [
         "miss",

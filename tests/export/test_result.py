@@ -12,9 +12,9 @@ import shapely
 
 from geo_urbanca.errors import InputError
 from geo_urbanca.export import read_result, write
-from geo_urbanca.export.layers import read_layer, to_layer, write_layer
-from tests.export import outcomes
-from tests.export.outcomes import HOSTILE
+from geo_urbanca.export.gis_layers import read_layer, to_layer, write_layer
+from tests import outcomes
+from tests.outcomes import HOSTILE
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from geo_urbanca.model import Model, evaluate
-from tests.scenes import edited, random_scene
+from tests.states import edited, random_scene
 
 SCENE = random_scene(0, 30)
 

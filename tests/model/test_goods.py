@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from geo_urbanca.model import Function, Model, evaluate
-from tests.scenes import random_scene
+from tests.states import random_scene
 
 MODEL, SCENE = Model.load(), random_scene(1, 120)
 

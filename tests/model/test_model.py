@@ -10,7 +10,7 @@ import pytest
 from geo_urbanca.errors import InputError
 from geo_urbanca.model import Function, Model, evaluate
 from geo_urbanca.model.overrides import merge
-from tests.scenes import edited, random_scene
+from tests.states import edited, random_scene
 
 SCENE = edited(random_scene(0, 20), is_border=0)
 

@@ -4,7 +4,8 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from geo_urbanca.network import NetworkSettings, RingSpec, Streets, build_access
+from geo_urbanca.io.streets.transport_network import Streets
+from geo_urbanca.network import NetworkSettings, RingSpec, build_access
 
 
 def line(*points, **tags):

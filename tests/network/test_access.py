@@ -4,11 +4,12 @@ import pandas as pd
 import pytest
 import shapely
 
+from geo_urbanca._utils.settings import parse
 from geo_urbanca.columns import ACCESS
 from geo_urbanca.errors import InputError
-from geo_urbanca.network import NetworkSettings, RingSpec, Streets, build_access
-from geo_urbanca.settings import parse
-from geo_urbanca.sources.streets import read_streets
+from geo_urbanca.io.streets.read import read_streets
+from geo_urbanca.io.streets.transport_network import Streets
+from geo_urbanca.network import NetworkSettings, RingSpec, build_access
 from tests.network.helpers import access_of, frame, line, lots, minutes, places, said, streets_of
 
 MAIN = line((0, 0), (2000, 0))

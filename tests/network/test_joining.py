@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from geo_urbanca.network.tags import parse_maxspeed
+from geo_urbanca.io.streets.tags import parse_maxspeed
 from tests.network.helpers import access_of, line, minutes, said, streets_of
 
 WEST, EAST, NORTH, SOUTH = (-800, 0), (800, 0), (0, 800), (0, -800)

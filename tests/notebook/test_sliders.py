@@ -5,12 +5,12 @@ import pytest
 from matplotlib import pyplot
 from matplotlib.image import imread
 
-from geo_urbanca.analysis.forecast import run
 from geo_urbanca.city import City
 from geo_urbanca.errors import InputError
+from geo_urbanca.forecast import run
 from geo_urbanca.notebook import Tuner, plot_integration, plot_rings
 from geo_urbanca.notebook.canvas import _cell_of_pixel
-from tests.analysis import histories
+from tests import histories
 
 
 @pytest.fixture(scope="module")

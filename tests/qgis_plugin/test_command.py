@@ -10,7 +10,7 @@ import pytest
 
 from geo_urbanca import __version__
 from geo_urbanca.errors import InputError
-from geo_urbanca.export.plugin_zip import write_plugin
+from geo_urbanca.export.qgis.plugin_zip import write_plugin
 from geo_urbanca.qgis_plugin import command
 
 

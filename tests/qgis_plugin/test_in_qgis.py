@@ -13,8 +13,9 @@ import pytest
 import shapely
 
 from geo_urbanca.export import read_result
-from geo_urbanca.export.plugin_zip import write_plugin
-from geo_urbanca.study import load_study, prepare_town
+from geo_urbanca.export.qgis.plugin_zip import write_plugin
+from geo_urbanca.prepare.loaded_study import prepare_town
+from geo_urbanca.study import load_study
 from tests.conftest import require
 
 QGIS_PYTHON = os.environ.get("GEO_URBANCA_QGIS_PYTHON", "/usr/bin/python3")

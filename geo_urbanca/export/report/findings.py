@@ -9,8 +9,9 @@ from typing import Any
 
 import pandas as pd
 
-from geo_urbanca.export.plots import building_first, process_labels
-from geo_urbanca.export.wording import MODELS, number, percent, plain
+from geo_urbanca._utils.formatting import number, percent, plain
+from geo_urbanca.plotting.charts import building_first, process_labels
+from geo_urbanca.plotting.labels import MODELS
 from geo_urbanca.results import Comparison, Result, Validation
 
 #: The most rows of one table. The CSV files hold all of them.

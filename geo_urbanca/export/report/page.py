@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from geo_urbanca._version import __version__
-from geo_urbanca.export import plots, themes
 from geo_urbanca.export.report import findings
-from geo_urbanca.export.report.atlas import Atlas
+from geo_urbanca.export.report.report_maps import Atlas
+from geo_urbanca.plotting import charts, themes
 from geo_urbanca.results import Comparison, Outcome, Result, Validation
 
 _CAPTIONS = {
@@ -84,10 +84,10 @@ def _forecast(outcome: Result | Comparison, atlas: Atlas) -> dict[str, Any]:
         "growth": growth,
         "yearly": findings.yearly_totals(outcome, years),
         "maps": [each for each in (*maps, atlas.add_streets(_STREETS)) if each],
-        "bands": [_chart(plots.plot_bands, outcome, name) for name in charted if totals[name].notna().any()],
+        "bands": [_chart(charts.plot_bands, outcome, name) for name in charted if totals[name].notna().any()],
         "demand": findings.demand_rows(outcome.demand),
         "demand_chart": asked
-        and _chart(plots.plot_demand, outcome, size=(9.6, 1.1 + 0.3 * asked), left=2.9, top=0.65),
+        and _chart(charts.plot_demand, outcome, size=(9.6, 1.1 + 0.3 * asked), left=2.9, top=0.65),
     }
 
 
@@ -139,19 +139,19 @@ def _comparison(comparison: Comparison, atlas: Atlas) -> dict[str, Any]:
 
 
 def _validation(validation: Validation, atlas: Atlas) -> dict[str, Any]:
-    charts = [
+    curves = [
         (
-            plots.plot_toc,
+            charts.plot_toc,
             validation.toc,
             "The higher a curve, the sooner its likeliest cells include those built on.",
         ),
         (
-            plots.plot_reliability,
+            charts.plot_reliability,
             validation.reliability,
             "On the diagonal, a chance of 30% comes true 3 times in 10.",
         ),
         (
-            plots.plot_scales,
+            charts.plot_scales,
             validation.scales,
             "A near miss stops counting once both cells lie in one square.",
         ),
@@ -163,7 +163,7 @@ def _validation(validation: Validation, atlas: Atlas) -> dict[str, Any]:
         "checks": [atlas.add(validation.cells[name], _CAPTIONS[name]) for name in ("outcome", "obs_vol")],
         "curves": [
             _chart(plot, validation, bottom=0.55) | {"caption": caption}
-            for plot, table, caption in charts
+            for plot, table, caption in curves
             if len(table)
         ],
     }

@@ -1,0 +1,95 @@
+"""Workers on this machine.
+
+They are threads. The kernels release Python's lock, so threads use every core; and unlike processes they
+start at once, share the town's memory, and need no ``if __name__ == "__main__"`` in a user's script.
+"""
+
+from __future__ import annotations
+
+import os
+import queue
+import threading
+from collections.abc import Callable
+from concurrent.futures import CancelledError, Future, wait
+from contextvars import ContextVar
+from typing import Any
+
+
+class Ticket:
+    """One job: how far it is, and in the end its result."""
+
+    def __init__(self, work: Callable[[], Any]) -> None:
+        self.work, self.share, self.unwanted = work, 0.0, False
+        self.future: Future[Any] = Future()
+
+    def wait(self, seconds: float) -> bool:
+        """Wait a while, and say whether the job has ended."""
+        return bool(wait([self.future], seconds).done)
+
+    def result(self) -> Any:
+        """Return what the job returned, or raise what it raised."""
+        return self.future.result()
+
+    def cancel(self) -> None:
+        """Have the job stop at its next `pulse`."""
+        self.unwanted = True
+
+
+_current: ContextVar[Ticket | None] = ContextVar("ticket", default=None)
+
+
+def pulse(share: float | None = None) -> None:
+    """Report the share of this job that is done, and end the job if it is no longer wanted.
+
+    A long task should call this every second or so. Outside a local worker it does nothing.
+    """
+    ticket = _current.get()
+    if ticket is not None:
+        if ticket.unwanted:
+            raise CancelledError
+        if share is not None:
+            ticket.share = share
+
+
+class Threads:
+    """Runs jobs on up to `size` threads.
+
+    The standard library's executor makes Python wait at exit for running jobs, which Ctrl-C must not.
+    """
+
+    def __init__(self, payload: Any, size: int) -> None:
+        self._payload, self._size, self._started = payload, size, 0
+        self._waiting: queue.SimpleQueue[Ticket | None] = queue.SimpleQueue()
+
+    def size(self) -> int:
+        """Return how many jobs can run at once."""
+        return self._size
+
+    def submit(self, task: Callable[[Any, Any], Any], job: Any) -> Ticket:
+        """Queue one job."""
+        ticket = Ticket(lambda: task(self._payload, job))
+        self._waiting.put(ticket)
+        if self._started < self._size:
+            self._started += 1
+            threading.Thread(target=self._serve, name="geo-urbanca worker", daemon=True).start()
+        return ticket
+
+    def close(self) -> None:
+        """Let the threads end."""
+        for _ in range(self._started):
+            self._waiting.put(None)
+        self._started = 0
+
+    def _serve(self) -> None:
+        while ticket := self._waiting.get():
+            _current.set(ticket)
+            try:
+                pulse()
+                ticket.future.set_result(ticket.work())
+            except BaseException as error:  # noqa: BLE001 - raised again in the thread that asked
+                ticket.future.set_exception(error)
+
+
+def count_cores() -> int:
+    """Return the number of cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

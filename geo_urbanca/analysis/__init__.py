@@ -1,1 +1,0 @@
-"""Ensembles, scenarios, calibration, validation and bifurcations."""

@@ -1,5 +1,0 @@
-"""Fitting a model to a town's past."""
-
-from geo_urbanca.analysis.calibration.fit import calibrate, residuals
-
-__all__ = ["calibrate", "residuals"]

@@ -1,5 +1,0 @@
-"""Scoring a forecast of years that have passed."""
-
-from geo_urbanca.analysis.validation.hindcast import validate
-
-__all__ = ["validate"]

@@ -1,0 +1,247 @@
+"""Calibration from start to end: sizes, places and the trend, as one set of parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from fnmatch import fnmatchcase
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geo_urbanca._utils.parallel import Pool
+from geo_urbanca._utils.points import middles, squares
+from geo_urbanca.calibration import distance
+from geo_urbanca.calibration.events import builders, events_of
+from geo_urbanca.calibration.likelihood import Places, fit_places, informed, relative_rate
+from geo_urbanca.calibration.observed import Later, Observed, observe
+from geo_urbanca.calibration.optimiser import Fit, solve
+from geo_urbanca.calibration.prior import Prior, can_move, usual_choice
+from geo_urbanca.calibration.sizes import fit_sizes, size_parameters
+from geo_urbanca.calibration.trend import fit_trend
+from geo_urbanca.city import City, unpack
+from geo_urbanca.errors import InputError, Note, suggest
+from geo_urbanca.model import Model
+from geo_urbanca.model.expressions.gradient import row_parameters
+from geo_urbanca.parameters.fitted import TREND, Estimate, Parameters
+from geo_urbanca.parameters.for_town import parameters_for
+
+METHODS = ("likelihood", "distance")
+#: With fewer events than this, in all, there is nothing to fit.
+LEAST_EVENTS = 10
+#: Events further apart than about this, in metres, are taken to be independent.
+_DISTRICT = 300.0
+
+#: With fewer events than this, the penalty weighs more than they do.
+FEW_EVENTS = 30
+
+
+def calibrate(
+    city: City,
+    *,
+    to: int,
+    observed: Later | None = None,
+    method: str | None = None,
+    fit: Iterable[str] | None = None,
+    simulator: str = "stochastic",
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: Callable[[float], None] | None = None,
+) -> Parameters:
+    """Fit the model to what was built from a City's year to the end of a later one.
+
+    Parameters
+    ----------
+    city
+        The town at the start of the period, as from ``City.from_study(study, year=1985)``. It is not changed.
+    to
+        The last year of the period. Nothing built later has a part in the fit.
+    observed
+        The town in that year, if the City's own study does not hold it: a study, a City, or its cells.
+    method
+        "likelihood" needs dated buildings and no simulation. "distance" needs only the two maps. The default
+        is the likelihood wherever there are dates.
+    fit
+        Names of the parameters to fit, with ``*`` for any text, as in ``"statements.*.floor"``. The default
+        is the shapes, weights, ρ and κ on which the buildings have a bearing, their sizes, and the trend.
+    simulator
+        For the distance: "stochastic" for the automaton, or "ode" for its differential equations.
+    workers, scheduler
+        Where the distance's simulations run, as in `run`.
+    progress
+        Is called now and then with the share done.
+
+    Returns
+    -------
+    params : Parameters
+        Values with 90% intervals. Save them, or pass them as ``params=`` to `run` and `validate`.
+    """
+    options = (("method", method or METHODS[0], METHODS), ("simulator", simulator, distance.SIMULATORS))
+    for option, value, known in options:
+        if value not in known:
+            raise InputError(f"{value!r} is not a {option}.", suggest(value, known), place=option)
+    real = observe(city, to, observed)
+    setup, scene, cells = unpack(city)
+    model, report = setup.model, progress or (lambda done: None)
+    method = method or METHODS[not real.dated]
+    if method == "likelihood" and not real.dated:
+        remedy = "Use the method distance, or name the column of years as `year` in [[buildings]]."
+        raise InputError("the likelihood needs buildings with years.", remedy, place="method")
+    processes = builders(model)
+    vary = _chosen(model, processes, fit)
+    trend = fit_trend(model, scene, setup.town.buildings, real)
+
+    fits: list[Fit] = []
+    others: dict[str, Estimate] = {}
+    for process, uses in processes.items():
+        means, spreads = fit_sizes(model, process, uses, scene, real, vary)
+        fits, others = fits + means, others | spreads
+    report(0.1)
+    sized = model.with_parameters({name: value for each in fits for name, value in each.values.items()})
+    vary_places = [name for name in vary if ".goods." not in name and name not in TREND]
+    places = {name: Places(sized, name, uses, scene, real, vary_places) for name, uses in processes.items()}
+    _require_events(places.values(), real, setup.study and setup.study.path)
+    terms = [each for each in places.values() if each.events]
+    information = informed(terms, sized, vary_places)
+    report(0.2)
+
+    def advance(done: float) -> None:
+        report(0.2 + 0.8 * done)
+
+    dispersion = 1.0
+    if method == "likelihood":
+        district = squares(middles(cells), _DISTRICT)
+        best, dispersion = fit_places(terms, Prior(sized, list(information)), district, advance)
+    else:
+        ranked = sorted(information, key=information.__getitem__, reverse=True)
+        names = sorted(ranked if fit is not None else ranked[: distance.MOST_PARAMETERS])
+        spread = sized.with_parameters({name: each.value for name, each in others.items()})
+        demanding = distance.with_observed_demand(spread, scene, real)
+        trial = distance.Trial(demanding, scene, real.to, simulator, city.seed, city.dt)
+        with Pool(trial, workers=workers, scheduler=scheduler) as pool:
+            prior = Prior(sized, names)
+            term = [distance.Distance(trial, real, prior, pool)] if names else []
+            best = solve(term, prior, steps=5, tolerance=0.5, progress=lambda done: advance(done / 0.56))
+    report(1.0)
+
+    for each in fits:
+        others |= each.estimates()
+    estimates = (
+        best.estimates() | dict(sorted(others.items())) | {k: v for k, v in trend.items() if k in vary}
+    )
+    estimates = {name: Estimate(*map(_rounded, each)) for name, each in estimates.items()}
+    notes = [*_fit_notes(model, real, places, best, dispersion, estimates), *real.notes]
+    return Parameters(
+        estimates,
+        {pair: value for each in (best, *fits) for pair, value in each.correlations().items()},
+        model.fingerprint(),
+        (real.start, real.to),
+        method,
+        {name: each.events for name, each in places.items()},
+        notes,
+    )
+
+
+def residuals(
+    city: City,
+    *,
+    to: int,
+    params: Parameters | str | PathLike[str] | None = None,
+    observed: Later | None = None,
+) -> pd.DataFrame:
+    """Return, on the cells' index, where the model expects building and where it happened.
+
+    Each year is judged from the town as it really was at its start, with the demand that really came.
+
+    Returns
+    -------
+    DataFrame
+        ``observed`` and ``expected``, the number of years with an event, and ``residual``, the first minus
+        the second. A cluster of one sign shows something that the rules leave out.
+    """
+    real = observe(city, to, observed)
+    setup, scene, cells = unpack(city)
+    model = setup.model if params is None else parameters_for(params, setup)[0].apply(setup.model)
+    seen, expected = np.zeros(scene.size), np.zeros(scene.size)
+    for process, uses in builders(model).items():
+        places = Places(model, process, uses, scene, real, (), most_rows=np.inf)
+        if places.events:
+            expected += np.bincount(places.cell, places.chances({}), scene.size)
+        for _, buildings in real.buildings.groupby("year"):
+            seen[events_of(buildings, uses).index] += 1
+    return pd.DataFrame({"observed": seen, "expected": expected, "residual": seen - expected}, cells.index)
+
+
+def _rounded(value: float | None) -> Any:
+    return None if value is None else float(f"{value:.6g}")
+
+
+def _chosen(model: Model, processes: Iterable[str], patterns: Iterable[str] | None) -> list[str]:
+    """Return the parameters to fit: the usual ones, or those that the user names."""
+    in_potentials = {
+        name
+        for process in processes
+        for name in row_parameters(relative_rate(model, process)) & model.processes[process].appeal.parameters
+    }
+    rest = [*(name for process in processes for name in size_parameters(model, process)), *TREND]
+    if patterns is None:
+        return [*usual_choice(model, in_potentials), *rest]
+    possible = [*(name for name in sorted(in_potentials) if can_move(model, name)), *rest]
+    chosen: list[str] = []
+    for pattern in [patterns] if isinstance(patterns, str) else patterns:
+        if not (found := [name for name in possible if name == pattern or fnmatchcase(name, pattern)]):
+            cause = f"{pattern!r} names no parameter that buildings can tell about (one that is 0 stays 0)."
+            raise InputError(cause, suggest(pattern, possible), place="fit")
+        chosen += found
+    return list(dict.fromkeys(chosen))
+
+
+def _require_events(places: Collection[Places], real: Observed, file: Any) -> None:
+    usable, outside = (sum(getattr(each, key) for each in places) for key in ("events", "outside"))
+    if usable < LEAST_EVENTS:
+        cause = f"only {usable} lots were built on from {real.start + 1} to {real.to}"
+        cause += f", and a fit needs {LEAST_EVENTS}."
+        remedy = "Choose a longer period with --from and --to, or run with the defaults, without --params."
+        if outside > usable:
+            cause += f" Another {outside:,} lie where the plan allows no building."
+            remedy = f"Check the limits in [zones]. {remedy}"
+        raise InputError(cause, remedy, file)
+
+
+def _fit_notes(
+    model: Model,
+    real: Observed,
+    places: Mapping[str, Places],
+    best: Fit,
+    dispersion: float,
+    estimates: Mapping[str, Estimate],
+) -> Iterator[Note]:
+    """Yield the notes of a fit."""
+    for name, each in places.items():
+        text = f"{name}: {each.events:,} event{'s' * (each.events != 1)} from {real.start + 1} to {real.to}"
+        if each.outside:
+            text += f", and {each.outside:,} left out, where the plan or the lot leaves no room"
+        if each.events >= FEW_EVENTS:
+            yield Note("warning" if each.outside > each.events else "read", f"{text}.")
+        elif each.events:
+            yield Note("assumed", f"{text}. That is few, so its own parameters stay near their defaults.")
+        else:
+            yield Note("assumed", f"{text}, so its own parameters keep their defaults.")
+    if unseen := [name for name in model.processes if name not in places]:
+        yield Note("assumed", f"Buildings say nothing of {', '.join(unseen)}, which are not fitted.")
+    if dispersion >= 1.2:
+        text = f"Building comes in clusters, so {dispersion:.1f} events count as one independent one."
+        yield Note("assumed", text)
+    if moved := [best.prior.names[i] for i in np.argsort(-np.abs(best.point))[:4] if abs(best.point[i]) > 1]:
+        changes = (
+            f"{name} from {estimates[name].default:.3g} to {estimates[name].value:.3g}" for name in moved
+        )
+        yield Note("read", f"The largest changes: {'; '.join(changes)}.")
+    if growth := estimates.get("demand.growth"):
+        text = f"At the same pace, homes grow by {growth.value:.2%} a year after {real.to}"
+        yield Note("read", f"{text}; later years may bring {growth.low:.2%} to {growth.high:.2%}.")
+    if not best.converged:
+        yield Note(
+            "warning", "The search had not come to rest. Fit fewer parameters (--fit) for a surer result."
+        )

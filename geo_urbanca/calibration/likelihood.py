@@ -1,0 +1,175 @@
+"""The likelihood of where a process's events fell.
+
+By (4.1.5) a cell's events come at the rate Λ^G P / (ξ̄ Σ P). All that is the same for every cell is one
+free number a year, so the demand drops out. A lot is gone after its first event, and dates are whole years,
+so what counts is whether a cell had any event in a year, which has the chance 1 − exp(−rate).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+
+import numpy as np
+
+from geo_urbanca._utils.arrays import Floats, Ints
+from geo_urbanca.calibration.events import events_of, open_cells
+from geo_urbanca.calibration.observed import Observed
+from geo_urbanca.calibration.optimiser import Fit, evidence, selector, solve
+from geo_urbanca.calibration.prior import Prior
+from geo_urbanca.model import Model, Scene
+from geo_urbanca.model.expressions.gradient import Stack
+from geo_urbanca.model.expressions.graph import Expr
+
+#: Beyond this many rows, cells without an event are sampled and weighted.
+MOST_ROWS = 80_000
+#: This share of events falls anywhere, so that one where the potential is zero does not decide the fit.
+_STRAY = 1e-4
+
+
+def relative_rate(model: Model, process: str) -> Expr:
+    """Return P / ξ̄, to which the rate of a process's events is proportional."""
+    law = model.processes[process]
+    return law.potential / law.mean_size
+
+
+class Places:
+    """The cells that were open to one process in each year, and those that had an event.
+
+    Attributes
+    ----------
+    cell, hit
+        For each row, its cell and whether something was built there.
+    outside
+        The number of events in cells where the plan, or the lot's size, allows none.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        process: str,
+        uses: list[str],
+        scene: Scene,
+        observed: Observed,
+        vary: Collection[str],
+        most_rows: float = MOST_ROWS,
+    ) -> None:
+        self._stack = Stack(relative_rate(model, process), model.parameters, vary)
+        self.names, self.outside = self._stack.names, 0
+        rng = np.random.default_rng(0)
+        quota = most_rows / max(observed.buildings["year"].nunique(), 1)
+        cells, hits, weights = [np.zeros(0, np.intp)], [np.zeros(0, bool)], [np.zeros(0)]
+        for then, buildings in observed.replay(scene):
+            built = np.zeros(scene.size, dtype=bool)
+            built[events_of(buildings, uses).index] = True
+            if not built.any():
+                continue
+            is_open = open_cells(model, process, then)
+            self.outside += int((built & ~is_open).sum())
+            if (built & is_open).any():
+                share = min(1.0, quota / max((is_open & ~built).sum(), 1))
+                rows = np.flatnonzero(is_open & (built | (rng.random(scene.size) < share)))
+                self._stack.add(then, rows)
+                cells.append(rows)
+                hits.append(built[rows])
+                weights.append(np.where(built[rows], 1.0, 1 / share))
+        self.cell, self.hit, self._weight = (
+            np.concatenate(cells),
+            np.concatenate(hits),
+            np.concatenate(weights),
+        )
+        self._lengths = np.array([len(each) for each in cells[1:]], dtype=np.intp)
+        self._starts = np.cumsum(self._lengths) - self._lengths
+
+    @property
+    def events(self) -> int:
+        """The number of events that the fit can use."""
+        return int(self.hit.sum())
+
+    def chances(self, values: Mapping[str, float]) -> Floats:
+        """Return the chance of an event in each row."""
+        return -np.expm1(-self._rates(self._stack(values))[0])
+
+    def loss(self, values: Mapping[str, float]) -> float:
+        """Return minus the log-likelihood."""
+        return self._loss(self._rates(self._stack(values))[0])
+
+    def expand(self, values: Mapping[str, float]) -> tuple[float, Floats, Floats]:
+        """Return the loss, its gradient and the information."""
+        rates, slopes, score, information = self._scores(values)
+        return self._loss(rates), -score @ slopes, (slopes * information[:, None]).T @ slopes
+
+    def scores_by(self, group: Ints, values: Mapping[str, float]) -> Floats:
+        """Return the gradient of the log-likelihood of each group of cells."""
+        _, slopes, score, _ = self._scores(values)
+        sums = np.zeros((group.max() + 1, len(self.names)))
+        np.add.at(sums, group[self.cell], slopes * score[:, None])
+        return sums
+
+    def _yearly(self, values: Floats) -> Floats:
+        """Return for each row the sum over its year."""
+        return np.repeat(np.add.reduceat(values, self._starts), self._lengths, axis=0)
+
+    def _rates(self, relative: Floats) -> tuple[Floats, Floats]:
+        """Return the rates under each year's likeliest demand, and the relative rates with strays added."""
+        mean = self._yearly(relative * self._weight) / self._yearly(self._weight)
+        relative = relative + _STRAY * mean + 1e-300
+        quiet = np.add.reduceat(relative * self._weight * ~self.hit, self._starts)
+        counts = np.add.reduceat(self.hit.astype(np.intp), self._starts)
+        own, firsts = relative[self.hit], np.cumsum(counts) - counts
+        level = counts / (quiet + np.add.reduceat(own, firsts))
+        # Each pass is a step of expectation-maximisation, on the unseen number of events in each hit.
+        for _ in range(40):
+            rates = own * np.repeat(level, counts)
+            level = np.add.reduceat(rates / -np.expm1(-rates), firsts) / (
+                quiet + np.add.reduceat(own, firsts)
+            )
+        return relative * np.repeat(level, self._lengths), relative
+
+    def _loss(self, rates: Floats) -> float:
+        return float((rates * self._weight)[~self.hit].sum() - np.log(-np.expm1(-rates[self.hit])).sum())
+
+    def _scores(self, values: Mapping[str, float]) -> tuple[Floats, Floats, Floats, Floats]:
+        """Return by row: the rate, its logarithm's derivatives, and the score and information for that."""
+        relative, slopes = self._stack.derivatives(values)
+        rates, relative = self._rates(relative)
+        if_hit = rates / np.expm1(np.minimum(rates, 100))
+        information = self._weight * rates * if_hit
+        slopes /= relative[:, None]
+        # What a parameter does to all cells of a year alike is taken up by that year's demand.
+        slopes -= self._yearly(slopes * information[:, None]) / self._yearly(information)[:, None]
+        return rates, slopes, np.where(self.hit, if_hit, -rates * self._weight), information
+
+
+#: A parameter on which the events have less information than this share of the prior's is left alone.
+_LEAST_INFORMATION = 0.02
+
+
+def informed(terms: Sequence[Places], model: Model, names: Sequence[str]) -> dict[str, float]:
+    """Return the parameters on which the events have a bearing, with their information in prior units."""
+    information = np.diag(evidence(terms, Prior(model, names), np.zeros(len(names)))[2])
+    return {name: each for name, each in zip(names, information, strict=True) if each >= _LEAST_INFORMATION}
+
+
+def fit_places(
+    terms: Sequence[Places], prior: Prior, district: Ints, progress: Callable[[float], None]
+) -> tuple[Fit, float]:
+    """Return the fit, and how many events count as one independent one.
+
+    Houses go up by the street, so events are not independent. The scatter of the score between districts
+    says by how much; the likelihood is divided by that, which also gives the penalty its due weight.
+    """
+    fit = solve(terms, prior, tolerance=0.1, progress=lambda done: progress(0.7 * done))
+    dispersion = _dispersion(terms, fit, district)
+    fit = solve(
+        terms, prior, start=fit.point, dispersion=dispersion, progress=lambda done: progress(0.7 + 0.3 * done)
+    )
+    return fit, dispersion
+
+
+def _dispersion(terms: Sequence[Places], fit: Fit, district: Ints) -> float:
+    scores = np.sum(
+        [term.scores_by(district, fit.values) @ selector(term, fit.prior, fit.point) for term in terms],
+        axis=0,
+    )
+    expected = np.trace(fit.covariance @ evidence(terms, fit.prior, fit.point)[2])
+    return max(1.0, np.trace(fit.covariance @ scores.T @ scores) / expected) if expected > 0 else 1.0

@@ -1,0 +1,114 @@
+"""The penalty of a fit: each parameter is drawn towards the value that the rule set gives it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from geo_urbanca._utils.arrays import Floats
+from geo_urbanca.model import Model
+from geo_urbanca.parameters.transforms import coordinate
+
+#: Standard deviations on each parameter's coordinate. That of a point is a share of its statement's span.
+SPREADS = {
+    "points": 0.3,
+    "floor": 1.0,
+    "mean": 0.7,
+    "weights": 0.5,
+    "rho": 0.4,
+    "kappa": 1.0,
+    "scale": 0.5,
+    "follow": 1.0,
+    "other": 0.5,
+}
+#: The standard deviation of the logarithm of the gap between two points. It keeps them in order.
+_GAP_SPREAD = 1.0
+
+
+def kind_of(name: str) -> str:
+    """Return which of SPREADS applies to a parameter."""
+    match name.split("."):
+        case ["statements" | "rules" | "rings", _, kind, *_] | ["processes", *_, kind] if kind in SPREADS:
+            return kind
+    return "other"
+
+
+def usual_choice(model: Model, names: Iterable[str]) -> list[str]:
+    """Return those of `names` that a fit of where things are built varies, unless it is told otherwise."""
+    return sorted(
+        name
+        for name in names
+        if kind_of(name) in ("points", "floor", "mean", "weights", "rho", "kappa")
+        and can_move(model, name)
+        # Only the ratios of a ring set's weights matter, so that of the first ring stays.
+        and not name.endswith(".weights.1")
+    )
+
+
+def can_move(model: Model, name: str) -> bool:
+    """Say whether a value lies inside its range. A floor or weight of 0 is a decision, and is kept."""
+    axis = coordinate(model, name)
+    return axis.kind == "linear" or axis.low < model.parameters[name] < axis.high
+
+
+class Prior:
+    """Independent normal laws on the coordinates of some parameters, centred on the model's values.
+
+    A point x is given in standard deviations from that centre.
+    """
+
+    def __init__(self, model: Model, names: Sequence[str]) -> None:
+        self.model, self.names = model, list(names)
+        self._axes = [coordinate(model, name) for name in names]
+        self._centre = np.array([self._position(name) for name in names])
+        self._spread = np.array([self._spread_of(name) for name in names])
+        rows, gaps = [], []
+        for statement in sorted({name.split(".")[1] for name in names if kind_of(name) == "points"}):
+            for below, above in pairwise(self._points(statement)):
+                row = self._spread * [(name == above) - (name == below) for name in names]
+                if row.any():
+                    rows.append(row)
+                    # The two middle points of a peak may start as one.
+                    gaps.append(max(self._position(above) - self._position(below), 1e-3 * np.abs(row).max()))
+        self._gap_slopes = np.reshape(rows, (len(rows), len(names))) / np.reshape(gaps, (-1, 1))
+
+    def _position(self, name: str) -> float:
+        return coordinate(self.model, name).to(self.model.parameters[name])
+
+    def _points(self, statement: str) -> list[str]:
+        count = len(self.model.spec.statements[statement].points)
+        return [f"statements.{statement}.points.{number}" for number in range(count)]
+
+    def _spread_of(self, name: str) -> float:
+        spread = SPREADS[kind_of(name)]
+        if kind_of(name) == "points":
+            points = self._points(name.split(".")[1])
+            return spread * (self._position(points[-1]) - self._position(points[0])) * 2 / len(points)
+        is_linear = coordinate(self.model, name).kind == "linear"
+        return spread * (abs(self.model.parameters[name]) or 1.0) if is_linear else spread
+
+    def values(self, x: Floats) -> dict[str, float]:
+        """Return the parameters at a point."""
+        positions = self._centre + self._spread * x
+        return {name: axis.back(at) for name, axis, at in zip(self.names, self._axes, positions, strict=True)}
+
+    def point(self, values: Mapping[str, float]) -> Floats:
+        """Return the point at which the parameters have these values."""
+        positions = [axis.to(values[name]) for name, axis in zip(self.names, self._axes, strict=True)]
+        return (np.array(positions) - self._centre) / self._spread
+
+    def slopes(self, x: Floats) -> Floats:
+        """Return how fast each parameter changes with its own part of the point."""
+        above, below = (np.array(list(self.values(x + step).values())) for step in (1e-5, -1e-5))
+        return (above - below) / 2e-5
+
+    def penalty(self, x: Floats) -> tuple[float, Floats, Floats]:
+        """Return minus the log density, its gradient and its curvature. Points must stay in order."""
+        gaps = 1 + self._gap_slopes @ x
+        if (gaps <= 1e-3).any():
+            return np.inf, x, np.eye(len(x))
+        misfit = np.concatenate([x, np.log(gaps) / _GAP_SPREAD])
+        slopes = np.vstack([np.eye(len(x)), self._gap_slopes / (gaps[:, None] * _GAP_SPREAD)])
+        return float(misfit @ misfit / 2), slopes.T @ misfit, slopes.T @ slopes

@@ -1,0 +1,1 @@
+"""The towns that come with the package."""

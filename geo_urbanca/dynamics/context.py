@@ -1,0 +1,101 @@
+"""The town that an analysis starts from, and what all the analyses here do with it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from numbers import Integral, Real
+from os import PathLike
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geo_urbanca._utils.arrays import Floats
+from geo_urbanca._utils.points import place_cells
+from geo_urbanca.city import City
+from geo_urbanca.columns import LABELS
+from geo_urbanca.engine.ode.mean_field import MeanField
+from geo_urbanca.ensemble.start import LONGEST, Start, begin
+from geo_urbanca.errors import InputError, Note
+from geo_urbanca.model import Model, Scene
+from geo_urbanca.parameters.fitted import Parameters
+
+Params = Parameters | str | PathLike[str] | None
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A town as it is now, with its count of new volume at 0."""
+
+    start: Start
+    model: Model
+    scene: Scene
+
+    @classmethod
+    def of(cls, city: City, params: Params = None, seed: int | None = None) -> Subject:
+        """Return the subject for a city, which is left as it is."""
+        to = math.ceil(city.year) if isinstance(city, City) else 0
+        start = begin(city, to=to, runs=1, seed=seed, method="ode", params=params)
+        return cls(start, start.course.model, start.course.scene)
+
+    @property
+    def cells(self) -> gpd.GeoDataFrame:
+        """The user's frame, in the order of the scene."""
+        return self.start.cells
+
+    @cached_property
+    def places(self) -> Floats:
+        """Where each cell is, in metres; NaN if it has no shape."""
+        found = place_cells(self.cells.geometry)
+        places = np.full((self.scene.size, 2), np.nan)
+        places[found.located] = found.xy
+        return places
+
+    def parts(
+        self, kind: str, columns: Mapping[str, Any], notes: list[Note] | None = None, **record: Any
+    ) -> dict[str, Any]:
+        """Return what every outcome has but its summary, with `columns` set in the cells."""
+        clashes = {name: f"{name}_user" for name in columns if name in self.cells and name not in LABELS}
+        renamed = [Note("repaired", f"Your column {old} is now {new}.") for old, new in clashes.items()]
+        about = self.start.record(kind, pd.DataFrame(columns=["events", "refused"]))
+        return {
+            "cells": self.cells.rename(columns=clashes).assign(**columns),
+            "record": {k: v for k, v in about.items() if k not in ("to", "events", "refused")} | record,
+            "notes": [*self.start.notes, *renamed, *(notes or [])],
+            "credits": list(self.start.setup.town.credits),
+        }
+
+
+def grown(model: Model, scene: Scene, years: float) -> MeanField:
+    """Return the ODE, advanced by so many years."""
+    path = MeanField(model, scene)
+    path.advance(years)
+    return path
+
+
+def edited(scene: Scene, columns: Mapping[str, Floats]) -> Scene:
+    """Return the town with other values in some columns, and with the same demand."""
+    return replace(scene, columns={**scene.columns, **columns}, start=scene.start or scene)
+
+
+def moved_share(before: Floats, after: Floats) -> float:
+    """Return the share of an amount that lies in other cells, whatever became of its total."""
+    if before.sum() <= 0 or after.sum() <= 0:
+        return float(before.sum() > 0 or after.sum() > 0)
+    return float(np.abs(after / after.sum() - before / before.sum()).sum() / 2)
+
+
+def check_years(years: float) -> None:
+    """Refuse a length of time that is no such thing."""
+    if not isinstance(years, Real) or not 1 <= years <= LONGEST:
+        raise InputError(f"{years!r} years is not possible.", f"Give 1 to {LONGEST:,}.", place="years")
+
+
+def check_count(name: str, count: int, least: int) -> None:
+    """Refuse a count that is no whole number, or too low."""
+    if not isinstance(count, Integral) or count < least:
+        raise InputError(f"there cannot be {count!r} {name}.", f"Give {least} or more.", place=name)

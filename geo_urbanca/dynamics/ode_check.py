@@ -1,0 +1,142 @@
+"""How far the ODE is from the mean of stochastic runs."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from geo_urbanca._utils.arrays import Floats
+from geo_urbanca._utils.parallel import Progress, map_jobs, pulse
+from geo_urbanca.city import City
+from geo_urbanca.columns import STATE
+from geo_urbanca.dynamics.context import Params, Subject, check_count, check_years, grown
+from geo_urbanca.engine import Simulation
+from geo_urbanca.errors import Note
+from geo_urbanca.model import Model, Scene
+from geo_urbanca.results import Finding
+
+#: The ODE is trusted if its new volume is this close in total, and correlates this well by cell.
+WIDEST_GAP, LEAST_CORRELATION = 0.03, 0.95
+
+_COLUMNS = ("new_vol", *STATE)
+_BATCH = 10
+
+
+class _Ensemble(NamedTuple):
+    model: Model
+    scene: Scene
+    years: float
+    seed: int
+    dt: float
+
+
+def check_ode(
+    city: City,
+    *,
+    years: float = 15,
+    runs: int = 200,
+    params: Params = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: Progress | None = None,
+) -> Finding:
+    """Measure the gap between the ODE and the mean of stochastic runs, and warn if it is wide.
+
+    Parameters
+    ----------
+    city
+        The town. It is left as it is.
+    years, runs
+        How long, and how many runs.
+    params, seed, workers, scheduler, progress
+        As in `run`.
+
+    Returns
+    -------
+    Finding
+        ``cells`` has the new volume as ``ode_vol`` and the runs' ``mean_vol``, and the ``gap``. ``table`` has
+        a row for the change in each column: its total by ``ode``, the ``mean`` and its standard ``error``,
+        the ``gap`` as a share of the mean, the ``correlation`` by cell, and the ``ceiling`` that the runs'
+        noise puts on that. ``record["trusted"]`` says whether new volume is within 3% in total, with a
+        correlation above 0.95.
+    """
+    check_years(years)
+    check_count("runs", runs, 2)
+    subject = Subject.of(city, params, seed)
+    ensemble = _Ensemble(subject.model, subject.scene, years, subject.start.course.seed, city.dt)
+    batches = [range(first, min(first + _BATCH, runs)) for first in range(0, runs, _BATCH)]
+    sums = sum(
+        map_jobs(_sum_up, ensemble, batches, workers=workers, scheduler=scheduler, progress=progress),
+        np.zeros(1),
+    )
+    means = sums[0] / runs
+    noise = np.maximum(sums[1] / runs - means**2, 0) / (runs - 1)
+    ode = _changes(subject.scene, grown(subject.model, subject.scene, years).scene)
+
+    with np.errstate(all="ignore"):
+        table = pd.DataFrame(
+            {
+                "ode": ode[:, -1],
+                "mean": means[:, -1],
+                "error": np.sqrt(noise[:, -1]),
+                "gap": np.where(np.abs(ode - means)[:, -1] < 1e-6, 0, ode[:, -1] / means[:, -1] - 1),
+                "correlation": [_correlation(a[:-1], b[:-1]) for a, b in zip(ode, means, strict=True)],
+                "ceiling": np.sqrt(np.clip(1 - noise[:, :-1].mean(axis=1) / means[:, :-1].var(axis=1), 0, 1)),
+            },
+            index=pd.Index(_COLUMNS, name="column"),
+        )
+    new = table.loc["new_vol"]
+    trusted = bool(abs(new["gap"]) <= WIDEST_GAP and not new["correlation"] <= LEAST_CORRELATION)
+    notes = [] if trusted else [Note("warning", _advice(new))]
+    for note in notes:
+        warnings.warn(note.text, stacklevel=2)
+    by_cell = (
+        "" if np.isnan(new["correlation"]) else f" By cell, the correlation is {new['correlation']:.3f}."
+    )
+    summary = (
+        f"In {years:g} years the ODE builds {new['ode']:,.0f} m³, and {runs} runs {new['mean']:,.0f} ± "
+        f"{new['error']:,.0f} m³: a gap of {new['gap']:+.1%}.{by_cell}"
+    )
+    maps = {"ode_vol": ode[0, :-1], "mean_vol": means[0, :-1], "gap": (ode - means)[0, :-1]}
+    return Finding(
+        **subject.parts("check_ode", maps, notes, years=years, runs=runs, trusted=trusted),
+        summary=[summary, "The ODE can be trusted here." if trusted else notes[0].text],
+        table=table,
+    )
+
+
+def _changes(before: Scene, after: Scene) -> Floats:
+    """Return each column's change by cell, with its total at the end of the row."""
+    changes = np.array([after.columns[name] - before.columns[name] for name in _COLUMNS])
+    return np.column_stack([changes, changes.sum(axis=1)])
+
+
+def _sum_up(ensemble: _Ensemble, runs: range) -> Floats:
+    """Return the sums of the changes, and of their squares, over some runs."""
+    first = Simulation(ensemble.model, ensemble.scene, seed=ensemble.seed, dt_days=ensemble.dt)
+    sums = np.zeros((2, len(_COLUMNS), ensemble.scene.size + 1))
+    for run in runs:
+        pulse()
+        simulation = first.fork(seed=ensemble.seed, run=run)
+        simulation.advance(ensemble.years)
+        changes = _changes(ensemble.scene, simulation.scene)
+        sums += [changes, changes**2]
+    return sums
+
+
+def _correlation(a: Floats, b: Floats) -> float:
+    return float(np.corrcoef(a, b)[0, 1]) if min(a.std(), b.std()) > 1e-6 else np.nan
+
+
+def _advice(new: pd.Series) -> str:
+    off_in_total = abs(new["ode"] - new["mean"]) - 2 * new["error"] > WIDEST_GAP * new["mean"]
+    if not off_in_total and not new["correlation"] <= LEAST_CORRELATION * new["ceiling"]:
+        return "The ODE is far from the mean of the runs, but that may be their noise. Make more runs."
+    return (
+        "The ODE does not follow the mean of the runs here, as happens when cells hold few buildings or the "
+        "town builds few. Use stochastic runs, or merge the cells with geo_urbanca.merge_cells."
+    )

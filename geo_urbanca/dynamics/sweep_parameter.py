@@ -1,0 +1,102 @@
+"""The one thing that a sweep turns: a parameter of the model, or a limit of the plan."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from geo_urbanca._utils.arrays import Bools, Floats
+from geo_urbanca.errors import InputError, examples, suggest
+from geo_urbanca.model import Model, Scene
+from geo_urbanca.model.state import PLAN_CAPS
+
+PLAN_LIMITS = ("max_edif", "max_cover", "max_height", "min_lot")
+
+
+@dataclass(frozen=True)
+class Dial:
+    """A name and its range. `where` marks the cells in which a plan limit is set, if it is one."""
+
+    name: str
+    low: float
+    high: float
+    where: Bools | None = None
+
+    def value(self, p: float) -> float:
+        """Return the value at the share `p` of the range."""
+        return (1 - p) * self.low + p * self.high
+
+    def changes(self, scene: Scene, value: float) -> tuple[dict[str, Floats], dict[str, float]]:
+        """Return the columns and the parameters that this value replaces."""
+        if self.where is None:
+            return {}, {self.name: value}
+        return {self.name: np.where(self.where, value, scene.columns[self.name])}, {}
+
+    def set(self, model: Model, scene: Scene, value: float) -> tuple[Model, Scene]:
+        """Return the model and the town at this value."""
+        columns, parameters = self.changes(scene, value)
+        return model.with_parameters(parameters), replace(scene, columns={**scene.columns, **columns})
+
+    def acts_on(self, model: Model) -> bool:
+        """Say whether any process of the model depends on it."""
+        roots = [demand.rate for demand in model.demands.values()]
+        changed: set[str] = set()
+        for law in model.processes.values():
+            roots += [law.potential, *law.mean_jump.values(), *law.jump.values()]
+            roots += [good.concentration for good in law.goods.values()]
+            changed |= set(law.jump)
+        caps = {name for cap in PLAN_CAPS if not changed.isdisjoint(cap.terms) for name in cap.ceiling}
+        return self.name in caps or any(self.name in root.inputs | root.parameters for root in roots)
+
+
+def read_dial(
+    model: Model, cells: pd.DataFrame, name: str, low: float, high: float, zone: str | None = None
+) -> Dial:
+    """Return the dial that a user asks for, having checked that both its ends are possible."""
+    check_name(name, [*model.parameters, *PLAN_LIMITS])
+    if not (math.isfinite(low) and math.isfinite(high) and low < high):
+        raise InputError(f"{low:g} to {high:g} is no range.", "Give the lower value first.", place="range")
+    if name in PLAN_LIMITS:
+        if low < 0 or (name == "max_cover" and high > 1):
+            remedy = "Keep it from 0 to 1." if name == "max_cover" else "Keep it at 0 or more."
+            raise InputError(f"{name} cannot go from {low:g} to {high:g}.", remedy, place="range")
+        dial = Dial(name, low, high, _zone(cells, zone))
+    elif zone is not None:
+        remedy = f"Leave the zone out, or sweep one of {', '.join(PLAN_LIMITS)}."
+        raise InputError(f"{name} holds for the whole town.", remedy, place="zone")
+    else:
+        for value in (low, high):
+            model.with_parameters({name: value})
+        dial = Dial(name, low, high)
+    if not dial.acts_on(model):
+        remedy = "Turn on the process that uses it, or sweep another parameter."
+        raise InputError(f"nothing in this study depends on {name}.", remedy, place="parameter")
+    return dial
+
+
+def check_name(name: str, known: Iterable[str]) -> None:
+    """Refuse an unknown parameter, with the names that hold the same words, or else the nearest."""
+    known = list(known)
+    if name not in known:
+        words = set(name.casefold().replace("ρ", "rho").replace("κ", "kappa").split("."))
+        holding = [each for each in known if words <= set(each.casefold().split("."))]
+        remedy = f"Did you mean one of {examples(holding, 12)}?" if holding else suggest(name, known)
+        raise InputError(f"{name!r} is neither a parameter nor a plan limit.", remedy, place="parameter")
+
+
+def _zone(cells: pd.DataFrame, zone: str | None) -> Bools:
+    if zone is None:
+        chosen = (cells["max_edif"] > 0).to_numpy()
+        if not chosen.any():
+            raise InputError(
+                "the plan allows building nowhere.", "Name a zone to set the limit in.", place="zone"
+            )
+        return chosen
+    zones = cells["plan_zone"].astype(str)
+    if not (zones == zone).any():
+        raise InputError(f"there is no zone called {zone!r}.", suggest(zone, zones.unique()), place="zone")
+    return (zones == zone).to_numpy()

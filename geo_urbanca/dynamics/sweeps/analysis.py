@@ -1,0 +1,246 @@
+"""A sweep over one parameter or plan limit."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geo_urbanca._utils.arrays import Floats
+from geo_urbanca._utils.parallel import Progress, map_jobs
+from geo_urbanca.city import City
+from geo_urbanca.city.merging import merge_cells
+from geo_urbanca.dynamics.context import Params, Subject, check_count, check_years
+from geo_urbanca.dynamics.continuation import Diagram, Point, explore
+from geo_urbanca.dynamics.equilibria import main_column, mode_map, require_motion
+from geo_urbanca.dynamics.subsystem import Subsystem, steady
+from geo_urbanca.dynamics.sweep_parameter import Dial, read_dial
+from geo_urbanca.dynamics.sweeps import sentences
+from geo_urbanca.dynamics.sweeps.order_parameters import ORDER, order_parameters
+from geo_urbanca.dynamics.sweeps.simulations import MEASURES, Course, grow, runs_table, up_and_down
+from geo_urbanca.errors import InputError, suggest
+from geo_urbanca.model import DYNAMIC, Model
+from geo_urbanca.results import Sweep
+
+#: A town with more cells than this is merged into blocks, unless the caller says otherwise.
+MOST_CELLS = 2_000
+
+#: Other equilibria are looked for with the lesser uses gathered in each of so many parts of the town.
+_PARTS = 4
+
+
+def sweep(
+    city: City,
+    parameter: str,
+    low: float,
+    high: float,
+    *,
+    processes: Sequence[str] | None = None,
+    column: str | None = None,
+    zone: str | None = None,
+    branches: int = 8,
+    runs: int | None = None,
+    steps: int = 7,
+    years: float | None = None,
+    merge: str = "auto",
+    params: Params = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: Progress | None = None,
+) -> Sweep:
+    """Follow a town's equilibria as a parameter changes, with stochastic runs up and down beside them.
+
+    A parameter that acts only through building has no equilibria to follow. The town is then grown from
+    today at each of `steps` values, by ODE and in stochastic runs. The city is left as it is.
+
+    Parameters
+    ----------
+    city
+        The town.
+    parameter
+        A number of the model by its dotted name, such as ``"processes.move_in_shop.rho"``, or a plan limit:
+        ``"max_edif"``, ``"max_cover"``, ``"max_height"`` or ``"min_lot"``.
+    low, high
+        Its range.
+    processes
+        The subsystem whose equilibria are followed. The default is moving in and out of today's buildings.
+    column
+        What is measured and mapped. The default is the column that the parameter moves, or ``new_vol``.
+    zone
+        The zone in which a plan limit is set. The default is wherever ``max_edif`` is above 0.
+    branches
+        The most to follow. With 1, only the branch that today's town settles on is, which is much quicker.
+    runs
+        The number of stochastic runs, or 0 for none. The default is 4 up and down, or 20 of growth.
+    steps
+        The number of values at which they are made.
+    years
+        How long they stay at each value (60), or how long the town grows (20).
+    merge
+        As `by` in `merge_cells`; or "none"; or "auto", which merges a town of over 2,000 cells into blocks.
+    params
+        Calibrated parameters, or their file.
+    seed, workers, scheduler, progress
+        As in `run`.
+    """
+    check_count("steps", steps, 2)
+    check_count("branches", branches, 1)
+    if runs not in (None, 0):
+        check_count("runs", runs, 2)
+    if years is not None:
+        check_years(years)
+    subject = Subject.of(city, params, seed)
+    dial = read_dial(subject.model, subject.cells, parameter, low, high, zone)
+    if merge != "none" and (merge != "auto" or subject.scene.size > MOST_CELLS):
+        subject = Subject.of(merge_cells(city, "blocks" if merge == "auto" else merge), params, seed)
+        dial = read_dial(subject.model, subject.cells, parameter, low, high, zone)
+
+    model, scene = steady(subject.model, subject.scene, processes)
+    # The subsystem holds the town's size and has no delay, so it cannot show what those do.
+    held = parameter == "extensions.delay" or parameter.endswith(("demand.growth", "demand.growth_industry"))
+    system = Subsystem(model, scene, dial) if dial.acts_on(model) and not held else None
+    values, report = np.linspace(low, high, steps), progress or (lambda done: None)
+    course = Course(model, scene, dial, values, column or "", years or 60, subject.start.course.seed, city.dt)
+    pool = {"workers": workers, "scheduler": scheduler}
+    if processes is not None and system is None:
+        remedy = "Leave the processes out, to see what it does to the town's growth."
+        raise InputError(f"the equilibria of these processes do not depend on {parameter}.", remedy)
+    if system is not None and (system.columns or processes is not None):
+        require_motion(system)
+        return _equilibria(subject, system, course, branches, 4 if runs is None else runs, pool, report)
+    course = replace(course, model=subject.model, scene=subject.scene, years=years or 20)
+    return _growth(subject, course, 20 if runs is None else runs, pool, report)
+
+
+def _equilibria(
+    subject: Subject,
+    system: Subsystem,
+    course: Course,
+    most_branches: int,
+    runs: int,
+    pool: dict[str, Any],
+    report: Progress,
+) -> Sweep:
+    dial, reached = course.dial, [0]
+    _check_column(course.column, system.columns)
+    most = int(np.clip(250_000 / len(system.start), 80, 400))
+
+    def count(p: float) -> None:
+        reached[0] += 1
+        report(0.5 * reached[0] / (reached[0] + 20))
+
+    diagram = explore(
+        system, _starts(subject, system), most_points=most, most_branches=most_branches, progress=count
+    )
+    points = [point for branch in diagram.branches for point in branch.points]
+    column = course.column or _own_column(course.model, dial, system) or _most_moved(system, points)
+    course = replace(course, column=column)
+    maps, about = {}, _about(course, "equilibria", runs)
+    for number, branch in enumerate(diagram.branches, 1):
+        for end, point in (("first", branch.points[0]), ("last", branch.points[-1])):
+            maps[f"b{number}_{end}"] = system.state(point.z[:-1])[column]
+    if points:
+        stable = [point for point in points if not point.spectrum.unstable] or points
+        weakest = max(stable, key=lambda point: point.spectrum.values[0].real)
+        shown = next((point for point in points if point.kind), weakest)
+        mode = shown.spectrum.modes[shown.critical]
+        about |= {"mode_at": dial.value(shown.p), "mode_column": main_column(system, mode)}
+        maps["lead_mode"] = mode_map(system, mode, about["mode_column"])
+        course = replace(course, region=maps["lead_mode"] > 0.1)
+
+    jobs = map_jobs(up_and_down, course, range(runs), **pool, progress=lambda x: report(0.5 + x / 2))
+    looks = np.array(list(jobs)) if runs else np.empty((0, 2, len(course.values), 1, len(MEASURES)))
+    branches, table = _branch_table(system, course, diagram), runs_table(looks, course.values, ("up", "down"))
+    notes = [*sentences.assumptions(course, system), *sentences.shortfalls(diagram, dial)]
+    return Sweep(
+        **subject.parts("sweep", maps, notes, **about, processes=list(course.model.processes)),
+        summary=sentences.of_equilibria(course, branches, table),
+        branches=branches,
+        runs=table,
+    )
+
+
+def _growth(subject: Subject, course: Course, runs: int, pool: dict[str, Any], report: Progress) -> Sweep:
+    _check_column(course.column, DYNAMIC)
+    course = replace(course, column=course.column or "new_vol")
+    jobs = [(float(value), runs) for value in course.values]
+    amounts, looks, warnings = zip(*map_jobs(grow, course, jobs, **pool, progress=report), strict=True)
+    branches = pd.DataFrame([order_parameters(course.scene, each) for each in amounts], columns=ORDER)
+    branches.insert(0, "value", course.values)
+    branches.insert(0, "branch", 1)
+    table = runs_table(np.array(looks).transpose(1, 0, 2)[:, None, :, None], course.values, ("growth",))
+    table = table.drop(columns=table.filter(like="mode_share").columns)
+    maps = {"b1_first": amounts[0], "b1_last": amounts[-1]}
+    notes = [*sentences.plan_limit(course.dial), *next(filter(None, warnings), [])]
+    return Sweep(
+        **subject.parts("sweep", maps, notes, **_about(course, "growth", runs)),
+        summary=sentences.of_growth(course, branches, table),
+        branches=branches,
+        runs=table,
+    )
+
+
+def _about(course: Course, followed: str, runs: int) -> dict[str, Any]:
+    dial = course.dial
+    about = {"parameter": dial.name, "range": [dial.low, dial.high], "column": course.column}
+    return about | {"followed": followed, "years": course.years, "runs": runs}
+
+
+def _check_column(column: str, known: Sequence[str]) -> None:
+    if column and column not in known:
+        raise InputError(f"this sweep does not change {column!r}.", suggest(column, known), place="column")
+
+
+def _starts(subject: Subject, system: Subsystem) -> list[Floats]:
+    """Return today's state, and states far from it that may come to rest elsewhere."""
+    from scipy.cluster.vq import kmeans, vq
+
+    state = system.state(system.start)
+    lesser = min(system.columns, key=lambda name: state[name].sum() or np.inf)
+    located = np.isfinite(subject.places[:, 0])
+    sites = np.unique(subject.places[located & (state[lesser] > 0)], axis=0)
+    if len(sites) < 2:
+        return [system.start]
+    centres = kmeans(sites, min(_PARTS, len(sites)), seed=0)[0]
+    part = vq(np.nan_to_num(subject.places), centres)[0]
+    return [system.start, *(system.gathered(located & (part == each)) for each in range(len(centres)))]
+
+
+def _own_column(model: Model, dial: Dial, system: Subsystem) -> str | None:
+    """Return the column of the process that the parameter belongs to, if it belongs to one."""
+    laws = [law for name, law in model.processes.items() if dial.name.startswith(f"processes.{name}.")]
+    return next((column for law in laws for column in law.jump if column in system.columns), None)
+
+
+def _most_moved(system: Subsystem, points: list[Point]) -> str:
+    states = [system.state(point.z[:-1]) for point in points]
+
+    def moved(name: str) -> float:
+        gaps = [np.abs(state[name] - states[0][name]).sum() / max(state[name].sum(), 1) for state in states]
+        return max(gaps, default=0.0)
+
+    return max(system.columns, key=moved)
+
+
+def _branch_table(system: Subsystem, course: Course, diagram: Diagram) -> pd.DataFrame:
+    rows = [
+        (
+            number,
+            course.dial.value(point.p),
+            *course.measure(system.state(point.z[:-1])[course.column]),
+            point.spectrum.values[0].real,
+            abs(point.spectrum.values[0].imag),
+            # On a bifurcation the crossing eigenvalue is 0 but for rounding, so its sign says nothing.
+            point.critical == 0 if point.kind else not point.spectrum.unstable,
+            point.kind,
+        )
+        for number, branch in enumerate(diagram.branches, 1)
+        for point in branch.points
+    ]
+    return pd.DataFrame(
+        rows, columns=["branch", "value", *MEASURES, "real", "imaginary", "stable", "bifurcation"]
+    )

@@ -1,0 +1,114 @@
+"""The runs of a sweep: the automaton led up and down a range, or growing afresh at each value."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from geo_urbanca._utils.arrays import Bools, Floats
+from geo_urbanca._utils.parallel import pulse
+from geo_urbanca.dynamics.context import grown
+from geo_urbanca.dynamics.sweep_parameter import Dial
+from geo_urbanca.dynamics.sweeps.order_parameters import ORDER, order_parameters
+from geo_urbanca.engine import Simulation
+from geo_urbanca.errors import Note
+from geo_urbanca.model import Model, Scene
+
+#: The second half of the time at each value is looked at so many times.
+_LOOKS = 10
+
+#: The order parameters, and the share that lies in the region where the leading mode gains.
+MEASURES = (*ORDER, "mode_share")
+
+
+@dataclass(frozen=True)
+class Course:
+    """What every run of a sweep shares."""
+
+    model: Model
+    scene: Scene
+    dial: Dial
+    values: Floats
+    column: str
+    years: float
+    seed: int
+    dt: float
+    region: Bools | None = None
+
+    def measure(self, amounts: Floats) -> tuple[float, ...]:
+        """Return the MEASURES of the column."""
+        inside = np.nan if self.region is None else amounts[self.region].sum()
+        return *order_parameters(self.scene, amounts), inside / (amounts.sum() or np.nan)
+
+
+def up_and_down(course: Course, run: int) -> Floats:
+    """Return one run's order parameters, by direction, value and look. The town carries its state along."""
+    simulation = Simulation(course.model, course.scene, seed=course.seed, run=run, dt_days=course.dt)
+    found = np.empty((2, len(course.values), _LOOKS, len(MEASURES)))
+    steps = list(enumerate(course.values))
+    for direction, way in enumerate([steps, steps[::-1]]):
+        for step, value in way:
+            model, scene = course.dial.set(course.model, simulation.scene, value)
+            simulation.change(scene, model)
+            # Today's town may be far from where the first value leads, so that one gets more time.
+            simulation.advance(course.years * (1.5 if direction == step == 0 else 0.5))
+            for look in range(_LOOKS):
+                pulse()
+                simulation.advance(course.years / 2 / _LOOKS)
+                found[direction, step, look] = course.measure(simulation.column(course.column))
+    return found
+
+
+def grow(course: Course, job: tuple[float, int]) -> tuple[Floats, Floats, list[Note]]:
+    """Return the column by ODE at one value, its order parameters in so many runs, and the ODE's warnings."""
+    value, runs = job
+    start = replace(course.scene, start=course.scene.start or course.scene)
+    model, scene = course.dial.set(course.model, start, value)
+    found = np.empty((runs, len(MEASURES)))
+    if runs:
+        first = Simulation(model, scene, seed=course.seed, dt_days=course.dt)
+        for run in range(runs):
+            pulse()
+            simulation = first.fork(seed=course.seed, run=run)
+            simulation.advance(course.years)
+            found[run] = course.measure(simulation.column(course.column))
+    path = grown(model, scene, course.years)
+    return path.column(course.column), found, path.warnings()
+
+
+def runs_table(looks: Floats, values: Floats, directions: tuple[str, ...]) -> pd.DataFrame:
+    """Sum up order parameters given by run, direction, value and look."""
+    levels = [range(len(looks)), directions, values, range(looks.shape[3])]
+    index = pd.MultiIndex.from_product(levels, names=["run", "direction", "value", "look"])
+    frame = pd.DataFrame(looks.reshape(-1, len(MEASURES)), index, MEASURES)
+    keys = ["direction", "value"]
+    # Looks at one run resemble each other, so only whole runs count towards the error of a mean.
+    by_run = frame.groupby(["run", *keys], sort=False).mean().groupby(keys, sort=False)
+    parts = [
+        by_run.mean(),
+        frame.groupby(keys, sort=False).var().add_suffix("_var"),
+        by_run.sem().add_suffix("_se"),
+    ]
+    table = pd.concat(parts, axis=1)[
+        [name + end for name in MEASURES for end in ("", "_var", "_se")]
+    ].reset_index()
+    table["differs"] = (
+        np.tile(_differs(table, len(looks)), 2) if len(directions) == 2 and len(looks) else False
+    )
+    return table
+
+
+def _differs(table: pd.DataFrame, runs: int) -> Bools:
+    """Say at each value whether the two ways differ beyond chance, and by a tenth of all the change."""
+    from scipy.stats import t
+
+    found = np.zeros(len(table) // 2, dtype=bool)
+    for name in ("concentration", "mode_share", "total"):
+        means, errors = (table[each].to_numpy().reshape(2, -1) for each in (name, f"{name}_se"))
+        # A town's total is often held by its demand, and then all its change is noise.
+        least = max(0.1 * (table[name].max() - table[name].min()), 0.05 * table[name].mean())
+        chance = t.ppf(1 - 0.05 / (4 * len(found)), 2 * runs - 2) * np.hypot(*errors)
+        found |= np.abs(means[0] - means[1]) > np.maximum(chance, least)
+    return found

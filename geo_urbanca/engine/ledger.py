@@ -1,0 +1,6 @@
+"""What every engine counts for each process."""
+
+from __future__ import annotations
+
+#: What the ledger holds for each process. A shared demand is entered under the first process that meets it.
+LEDGER = ("events", "refused", "made", "refused_amount", "asked", "no_room", "unattractive")

@@ -1,0 +1,163 @@
+"""Lay a model and a town out in the kernel's arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from geo_urbanca._utils.arrays import Ints
+from geo_urbanca.columns import DUE, VOLUMES
+from geo_urbanca.engine.stochastic import memory as t
+from geo_urbanca.engine.stochastic.linker import Linker
+from geo_urbanca.engine.stochastic.sampler import tree_levels
+from geo_urbanca.model import DYNAMIC, Model, Scene
+from geo_urbanca.model.state import INVARIANTS, PLAN_CAPS, RESOURCES, resource_matrix
+
+
+def _padded(rows: Sequence[Sequence[Any]], *inner: int) -> Ints:
+    """Return ragged rows as one array, each ended by at least one -1."""
+    table = np.full((len(rows), max(map(len, rows), default=0) + 1, *inner), -1, dtype=np.int64)
+    for number, row in enumerate(rows):
+        if row:
+            table[number, : len(row)] = row
+    return table
+
+
+def _joined(parts: Iterable[Any], dtype: type) -> Any:
+    return np.concatenate([np.zeros(0, dtype), *parts], dtype=dtype, casting="unsafe")
+
+
+def assemble(model: Model, scene: Scene, order: Ints, steps_per_year: int) -> tuple[t.Tables, t.Memory]:
+    """Return the kernel's arrays, with the cells in `order`. The running sums and bounds are still empty."""
+    laws = list(model.processes.values())
+    changing = {"n_recent", *(column for law in laws for column in law.jump)}
+    if model.spec.extensions.delay > 0 or any(scene.columns[name].any() for name in DUE):
+        changing |= {*DUE, *VOLUMES, "new_vol"}
+    roots = [demand.rate for demand in model.demands.values()]
+    for law in laws:
+        roots += [law.potential, law.bound, law.mean_size, law.size, law.least_size, *law.jump.values()]
+        roots += [node for good in law.goods.values() for node in (good.fraction, good.concentration)]
+    link = Linker(roots, scene, model.parameters, changing)
+
+    needed = link.needs(link[root] for root in roots)
+    fields = {register: field for register, field in link.fields.items() if register in needed}
+    ring_sets = sorted({field.rings for field in fields.values() if field.rings})
+    reverse = [scene.rings[name].reverse() for name in ring_sets]
+    rows, places, size = [], {}, 0
+    weights = np.zeros((len(fields), 1 + max((len(field.weights) for field in fields.values()), default=0)))
+    for number, (register, field) in enumerate(fields.items()):
+        if field.rings is None:
+            rows.append([field.source, -1, register, 0])
+        else:
+            ring_set = ring_sets.index(field.rings)
+            places[register] = (size, ring_set)
+            rows.append([field.source, ring_set, size, len(reverse[ring_set][0]) - 1])
+            weights[number, 1 : 1 + len(field.weights)] = field.weights
+            size += rows[-1][3]
+
+    causes = [set(law.jump) for law in laws] + [{"n_recent"}, set(DYNAMIC)]
+    fields_of = [[i for i, field in enumerate(fields.values()) if field.inputs & cause] for cause in causes]
+    bounds_of = [[i for i, law in enumerate(laws) if law.bound.inputs & cause] for cause in causes]
+    bounds_of[t.ANYTHING] = list(range(len(laws)))
+    code: list[list[int]] = []
+
+    def program(registers: Iterable[int], done: set[int]) -> tuple[int, int]:
+        first, todo = len(code), link.needs(registers) - done
+        code.extend(link.code(todo, places))
+        done |= todo
+        return first, len(code)
+
+    # Potentials are read most, so their columns come first and share cache lines.
+    spans = np.zeros((len(causes), 6, 2), dtype=np.int64)
+    for number, law in enumerate(laws):
+        spans[number, t.POTENTIAL] = program([link[law.potential]], set())
+    goods = [[(link[good.fraction], link[good.concentration]) for good in law.goods.values()] for law in laws]
+    for number, law in enumerate(laws):
+        done: set[int] = set()
+        spans[number, t.MEAN_SIZE] = program([link[law.mean_size]], done)
+        spans[number, t.FRACTIONS] = program([register for pair in goods[number] for register in pair], done)
+        spans[number, t.JUMP] = program([link[node] for node in (law.size, *law.jump.values())], done)
+    for number in range(len(causes)):
+        done = set()
+        spans[number, t.FIELDS] = program([rows[i][0] for i in fields_of[number]], done)
+        spans[number, t.BOUNDS] = program([link[laws[i].bound] for i in bounds_of[number]], done)
+    demand_span = program([link[demand.rate] for demand in model.demands.values()], set())
+
+    demands, least, first = [], [], 0
+    for demand in model.demands.values():
+        stop = first + len(demand.processes)
+        demands.append([first, stop, link[demand.rate], demand.local])
+        least.append(min(link.registers[link[law.least_size]] for law in laws[first:stop]))
+        first = stop
+    pairs_before = np.cumsum([0, *(len(indices) for _, indices, _ in reverse)])
+    levels = tree_levels(scene.size)
+    delay = model.spec.extensions.delay
+
+    def by_cell(columns: Sequence[Any], dtype: type) -> Any:
+        table: Any = np.empty((scene.size, len(columns)), dtype=dtype)
+        for at in range(0, scene.size if columns else 0, 4096):
+            table[at : at + 4096] = np.array([column[order[at : at + 4096]] for column in columns]).T
+        return table
+
+    tables = t.Tables(
+        code=np.array(code, dtype=np.uint32).reshape(-1, 6),
+        spans=spans,
+        demand_span=np.array(demand_span, dtype=np.int64),
+        outputs=np.array(
+            [[link[node] for node in (law.potential, law.bound, law.mean_size, law.size)] for law in laws],
+            dtype=np.int64,
+        ).reshape(-1, 4),
+        goods=_padded(goods, 2),
+        jumps=_padded(
+            [[(DYNAMIC.index(key), link[node]) for key, node in law.jump.items()] for law in laws], 2
+        ),
+        demands=np.array(demands, dtype=np.int64).reshape(-1, 4),
+        least=np.array(least, dtype=float),
+        fields=np.array(rows, dtype=np.int64).reshape(-1, 4),
+        field_weights=weights,
+        changes_fields=_padded(fields_of),
+        changes_bounds=_padded(bounds_of),
+        groups=by_cell([scene.rings[name].group for name in ring_sets], np.uint32),
+        first_row=np.cumsum([0, *(len(indptr) for indptr, _, _ in reverse)], dtype=np.int64),
+        indptr=_joined(
+            (part[0] + before for part, before in zip(reverse, pairs_before, strict=False)), np.int64
+        ),
+        indices=_joined((part[1] for part in reverse), np.uint32),
+        band=_joined((part[2] for part in reverse), np.uint8),
+        resources=resource_matrix()[: len(INVARIANTS) + len(PLAN_CAPS)].copy(),
+        ceilings=by_cell([each.limit(scene.columns) for each in (*INVARIANTS, *PLAN_CAPS)], float),
+        levels=levels,
+        year_register=link.year,
+        first_draw_register=link.draws[0],
+        steps_per_year=steps_per_year,
+        delay_steps=round(delay * steps_per_year),
+    )
+    memory = t.Memory(
+        cells=by_cell([*(scene.columns[name] for name in DYNAMIC), *link.fixed_columns], float),
+        reg=np.array(link.registers),
+        sums=np.zeros(size),
+        trees=np.zeros((len(laws), levels[-1] + 1)),
+        candidates=np.zeros(len(laws), dtype=np.int64),
+    )
+    return tables, memory
+
+
+def scratch_for(tables: t.Tables, memory: t.Memory) -> t.Scratch:
+    """Return empty work space. Most of it is never touched, and so takes no memory."""
+    cells = len(memory.cells)
+    return t.Scratch(
+        stream=np.zeros(1, dtype=np.uint64),
+        mass=np.zeros(len(tables.demands)),
+        exact_at=np.full(len(tables.demands), np.iinfo(np.int64).min),
+        cumulative=np.zeros((len(tables.outputs), cells)),
+        jump=np.zeros(len(DYNAMIC)),
+        use=np.zeros(len(RESOURCES)),
+        slot=np.zeros(cells, dtype=np.int64),
+        touched=np.zeros((cells, 2), dtype=np.int64),
+        changes=np.zeros((cells, len(DYNAMIC))),
+        reserved=np.zeros((cells, len(RESOURCES))),
+        before=np.zeros(len(tables.fields)),
+        gathered=np.zeros(len(memory.sums)),
+    )

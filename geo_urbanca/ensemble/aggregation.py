@@ -1,0 +1,100 @@
+"""Sums up the runs of one course into the tables of a result."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geo_urbanca._utils.arrays import Floats
+from geo_urbanca.city import describe
+from geo_urbanca.engine import LEDGER
+from geo_urbanca.ensemble.run_spec import TOTALS, Course, Run
+from geo_urbanca.ensemble.statistics import Mean, Quantiles, Store, Tally, running_totals
+from geo_urbanca.model import DYNAMIC, Scene
+from geo_urbanca.model.state import tidy
+
+#: A cell and a year make one key: cell × this + year.
+_YEARS = 2**16
+
+
+class Yearly:
+    """The town's totals in each run and year."""
+
+    def __init__(self, course: Course, runs: int, store: Store, name: str) -> None:
+        self._years, self._runs, self._store, self._name = course.years, runs, store, name
+
+    def add(self, run: Run) -> None:
+        """Take one run."""
+        table = self._store.get(self._name, np.zeros((0, *run.totals.shape)))
+        if len(table) < self._runs:
+            table = np.concatenate([table, np.zeros((self._runs - len(table), *run.totals.shape))])
+        table[run.number] = run.totals
+        self._store[self._name] = table
+
+    def table(self) -> pd.DataFrame:
+        """Return a row for each run and year."""
+        rows = pd.MultiIndex.from_product([range(self._runs), self._years], names=["run", "year"])
+        values = self._store[self._name][: self._runs].reshape(-1, len(TOTALS))
+        return pd.DataFrame(values, index=rows, columns=list(TOTALS)).reset_index()
+
+
+class Gatherer:
+    """Takes the runs of a course in order, and keeps only their statistics."""
+
+    def __init__(self, course: Course, runs: int, store: Store) -> None:
+        self.course, self.runs, self._store = course, runs, store
+        self.totals = Yearly(course, runs, store, "totals")
+        self._growth, self._range = Tally(store, "growth"), Quantiles(store, "range")
+
+    def add(self, run: Run) -> None:
+        """Take one run."""
+        for name, values in run.columns.items():
+            Mean(self._store, f"cells.{name}").add(values)
+        self._store["names"] = np.array(list(run.columns))
+        self._store["ledger"] = self._store.get("ledger", 0.0) + run.ledger
+        self.totals.add(run)
+        self._growth.add(run.cell * _YEARS + run.year, np.column_stack([run.volume, run.first]))
+        self._range.add(run.columns["new_vol"])
+
+    def ledger(self) -> pd.DataFrame:
+        """Return the engine's ledger, summed over the runs."""
+        index = pd.Index(self.course.processes, name="process")
+        return pd.DataFrame(self._store["ledger"], index=index, columns=list(LEDGER))
+
+    def growth(self) -> pd.DataFrame:
+        """Return the mean new volume, and the chance of a new building, reached in each cell and year."""
+        keys, sums = self._growth.value()
+        cell, year = np.divmod(keys, _YEARS)
+        volume, chance = (running_totals(cell, amounts) / self.runs for amounts in sums.T)
+        return pd.DataFrame({"cell": cell, "year": year, "new_vol": volume, "p_built": chance.clip(max=1)})
+
+    def scene(self) -> Scene:
+        """Return the mean town at the end."""
+        scene = self.course.final()[0]
+        state = {name: values for name, values in self._means().items() if name in DYNAMIC}
+        columns = {**scene.columns, **tidy(state, scene.columns["area_net"])}
+        return replace(scene, columns=columns, year=self.course.to)
+
+    def columns(self) -> dict[str, Any]:
+        """Return the columns that the runs give each cell."""
+        scene, growth = self.scene(), self.growth()
+        found: dict[str, Any] = {
+            name: scene.columns[name] if name in DYNAMIC else values for name, values in self._means().items()
+        }
+        found["main_use"] = describe(self.course.final()[1], scene)["main_use"]
+        chance = growth.groupby("cell")["p_built"]
+        reached = chance.last().reindex(range(scene.size), fill_value=0.0)
+        found.setdefault("p_built", reached.to_numpy(dtype=float))
+        # The median over the runs in which the cell is built on.
+        halfway = growth[growth["p_built"] >= chance.transform("last") / 2 - 1e-12]
+        years = halfway.groupby("cell")["year"].first().reindex(range(scene.size))
+        found["new_year"] = years.to_numpy(dtype=float)
+        for name, share in (("new_vol_lo", 0.05), ("new_vol_hi", 0.95)):
+            found[name] = self._range.value(share, self.runs, scene.size)
+        return found
+
+    def _means(self) -> dict[str, Floats]:
+        return {str(name): Mean(self._store, f"cells.{name}").value() for name in self._store["names"]}

@@ -1,0 +1,70 @@
+"""Makes the runs that a checkpoint lacks, and feeds them in order to whatever sums them up."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from dataclasses import replace
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from geo_urbanca._utils.parallel import Progress, map_jobs, pulse
+from geo_urbanca.ensemble.checkpoint import Checkpoint, fingerprint
+from geo_urbanca.ensemble.run_spec import Course, Run
+
+
+def open_checkpoint(
+    folder: str | PathLike[str] | None, courses: Sequence[Course], runs: int, *extra: Any
+) -> Checkpoint:
+    """Return the checkpoint in a folder if it was made from these courses and `extra`, else an empty one."""
+    first, key = courses[0], ""
+    if folder is not None:
+        # One draw stands for the whole law of the parameters.
+        draw = first.params and first.params.draw(first.model, np.random.default_rng(0))
+        key = fingerprint(replace(first, params=None), draw, [each.stages for each in courses], extra)
+    return Checkpoint(folder, key, first.seed, runs)
+
+
+def _simulate(courses: Sequence[Course], number: int) -> list[Run]:
+    def part(at: int) -> Progress:
+        return lambda share: pulse((at + share) / len(courses))
+
+    return [course.simulate(number, part(at)) for at, course in enumerate(courses)]
+
+
+def drive(
+    courses: Sequence[Course],
+    runs: int,
+    take: Callable[[list[Run]], None],
+    checkpoint: Checkpoint,
+    *,
+    workers: int | None,
+    scheduler: Any,
+    progress: Progress | None,
+) -> None:
+    """Call `take` with each run of every course, by number, and keep the checkpoint up to date."""
+    skipped, whole = checkpoint.done, True
+
+    def report(share: float) -> None:
+        if progress:
+            progress((skipped + share * (runs - skipped)) / runs)
+
+    made = map_jobs(
+        _simulate, tuple(courses), range(skipped, runs), workers=workers, scheduler=scheduler, progress=report
+    )
+    try:
+        with closing(made):
+            for each in made:
+                whole = False
+                take(each)
+                checkpoint.done += 1
+                whole = True
+                checkpoint.save_if_due()
+    except BaseException:
+        # Statistics that hold part of a run must not be saved, and Ctrl-C must not wait for a slow disk.
+        if whole:
+            checkpoint.save(within=0.5)
+        raise
+    checkpoint.save()

@@ -1,0 +1,194 @@
+"""What was asked for, built and refused, and why: as a table, and in plain sentences."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from geo_urbanca._utils.formatting import cell_count, rounded
+from geo_urbanca.columns import DUE, VOLUMES
+from geo_urbanca.ensemble.run_spec import Course
+from geo_urbanca.model import Model, Scene, evaluate
+
+#: A town that grows by less than this share of its volume a year has built almost nothing.
+ALMOST_NOTHING = 0.0005
+
+#: A shortfall above this share of the demand gets a reason and a remedy.
+NOTABLE = 0.1
+
+_NO_ROOM = "no cell has room for it within the plan"
+_UNATTRACTIVE = "its rule gives 0 to every cell that has room"
+
+
+def demand_table(model: Model, end: Scene, ledger: pd.DataFrame, runs: int) -> pd.DataFrame:
+    """Return, for each process, the mean amounts asked, made, refused and unmet, and the cause."""
+    mean = ledger / runs
+    specs = [model.spec.processes[name] for name in ledger.index]
+    causes = []
+    for spec, (name, row) in zip(specs, mean.iterrows(), strict=True):
+        no_room = _NO_ROOM
+        if row["no_room"] > 0 and _shunned(model, end, str(name)):
+            no_room = _UNATTRACTIVE
+        elif all(column.startswith("used_") for column in spec.jump):
+            leaving = all(text.lstrip().startswith("-") for text in spec.jump.values())
+            no_room = "nobody is left to move out" if leaving else "too little space stands empty"
+        worst = no_room if row["no_room"] >= row["unattractive"] else _UNATTRACTIVE
+        causes.append(worst if row["no_room"] + row["unattractive"] > 0 else "")
+    columns = {
+        "label": [
+            spec.text or name.replace("_", " ") for name, spec in zip(ledger.index, specs, strict=True)
+        ],
+        "unit": [spec.unit for spec in specs],
+        "asked": mean["asked"],
+        "made": mean["made"],
+        "refused": mean["refused_amount"],
+        "unmet": mean["no_room"] + mean["unattractive"],
+        "cause": causes,
+    }
+    return pd.DataFrame(columns, index=ledger.index)
+
+
+def _shunned(model: Model, scene: Scene, name: str) -> bool:
+    """Say whether a process has room but no appeal. The engine takes a rule that is always 0 for no room."""
+    if name not in model.processes:
+        return False
+    law = model.processes[name]
+    allowed, room, truth = evaluate([law.allowed, law.room, law.truth], scene, model.parameters)
+    fits = (allowed > 0) & (room >= 0)
+    return bool(np.any(fits) and not np.any(fits & (truth > 0)))
+
+
+def summarise(course: Course, end: Scene, totals: pd.DataFrame, demand: pd.DataFrame) -> list[str]:
+    """Return the headline findings of a forecast whose mean final state is `end`."""
+    start, model = course.years[0], course.final()[1]
+    first, last = totals[totals["year"] == start], totals[totals["year"] == course.to]
+    stock = float(first[list(VOLUMES)].sum(axis=1).mean())
+    if course.to == start:
+        people = rounded(first["population"].mean())
+        return [
+            f"Nothing was simulated: this is the town at the end of {start}, with {cell_count(end.size)}, "
+            f"{rounded(stock)} m³ of buildings and about {people} people."
+        ]
+    built, span = float(last["new_vol"].mean()), course.to - start
+
+    def band(column: str) -> str:
+        low, high = last[column].quantile([0.05, 0.95])
+        return f" (5-95% of runs: {rounded(low)} to {rounded(high)})" if len(last) > 1 and low < high else ""
+
+    share = f", {built / stock:.1%} of what stood" if stock else ""
+    mean = f", as the mean of {len(last):,} runs" if len(last) > 1 else ""
+    lines = [
+        f"From {start:g} to {course.to}{mean}, {rounded(built)} m³ are built{band('new_vol')}{share}.",
+        f"The population goes from about {rounded(first['population'].mean())} "
+        f"to {rounded(last['population'].mean())}{band('population')}.",
+    ]
+    builders = [name for name in demand.index if model.spec.processes[name].builds]
+    lines += [line for name in builders if (line := _account(model, demand, name))]
+    cleared = built - (float(last[list(VOLUMES)].sum(axis=1).mean()) - stock)
+    if cleared > 1 + built / 1000:
+        lines.append(f"Of what is built, {rounded(cleared)} m³ replace buildings that were cleared.")
+    if due := sum(float(end.columns[name].sum()) for name in DUE):
+        lines.append(f"Another {rounded(due)} m³ have a permit but are not finished (extensions.delay).")
+    # One large building can both exceed the demand and take the last site; that is no shortfall.
+    lacking = np.minimum(demand["unmet"], demand["asked"] - demand["made"])
+    short = [name for name in builders if lacking[name] > NOTABLE * demand.at[name, "asked"]]
+    reasons = [_obstacle(model, end, demand, name) for name in short]
+    if built <= ALMOST_NOTHING * span * stock:
+        reasons = reasons or [_slack(course, model, totals, demand.loc[builders], due > built)]
+        reasons[0] = f"Almost nothing is built. {reasons[0]}"
+    return lines + reasons
+
+
+def _account(model: Model, demand: pd.DataFrame, name: str) -> str:
+    """Return the line for one demand for buildings, or nothing if there was none."""
+    row = demand.loc[name]
+    if row["asked"] <= 0:
+        return ""
+    members = [each for each in demand.index if name in (each, model.spec.processes[each].shares)]
+    made, refused = demand.loc[members, ["made", "refused"]].sum()
+    unit = row["unit"]
+    text = f"{row['label']}: {rounded(row['asked'])} {unit} asked for, {rounded(made)} built"
+    for other in members:
+        if other != name and demand.at[other, "made"] > 0:
+            text += f" (of which {demand.at[other, 'label'].lower()}: {rounded(demand.at[other, 'made'])})"
+    text += f", {rounded(refused)} refused"
+    if refused > 0:
+        text += " because another request took the site first"
+    if row["unmet"] > row["asked"] / 100:
+        text += f", {rounded(row['unmet'])} unmet because {row['cause']}"
+    elif made + refused < row["asked"] / 2:
+        text += " (so little demand comes to only a few buildings, and chance decides how many)"
+    return f"{text}."
+
+
+def _obstacle(model: Model, end: Scene, demand: pd.DataFrame, name: str) -> str:
+    """Return why a demand for buildings goes unmet, and which setting would change that."""
+    lead, c = f"The demand of {name} is not met", end.columns
+    if demand.at[name, "cause"] == _UNATTRACTIVE or name not in model.processes:
+        return f"{lead}: {_UNATTRACTIVE}. Loosen processes.{name}.potential; City.explain shows what is 0."
+    law = model.processes[name]
+    allowed = np.broadcast_to(evaluate([law.allowed], end, model.parameters)[0], end.size) > 0
+    if not allowed.any():
+        flags = sorted(column for column in law.allowed.inputs if column.startswith("allow_"))
+        key = ", ".join(flags) or f"processes.{name}.allowed"
+        return f"{lead}: no cell allows it ({key}). Allow that use in a zone of the study, or in a scenario."
+
+    def sites(**changed: float) -> int:
+        columns = {**c, **{key: np.full(end.size, value) for key, value in changed.items()}}
+        room = evaluate([law.room], Scene(columns, end.rings, end.year, end.start), model.parameters)[0]
+        return int((allowed & (room >= 0)).sum())
+
+    loose = {"max_edif": 100.0, "max_cover": 1.0, "max_height": 100.0, "min_lot": 0.0}
+    now = sites()
+    gains = {key: sites(**{key: value}) - now for key, value in loose.items()}
+    best, together = max(gains, key=gains.__getitem__), sites(**loose) - now
+    if gains[best] > together / 2:
+        verb = "Lowering" if best == "min_lot" else "Raising"
+        remedies = [f"{verb} {best} would open up to {cell_count(gains[best])}."]
+    elif together > 0:
+        remedies = [
+            f"Raising max_edif and max_cover, with a lower min_lot, would open up to {cell_count(together)}."
+        ]
+    else:
+        remedies = ["Allowing it in more zones would give it land."]
+    if name == "build_home":
+        remedies.append(
+            "Built lots are rebuilt only where max_edif and max_height allow much more than stands."
+            if model.spec.extensions.redevelopment
+            else "With extensions.redevelopment = true, underused lots would be rebuilt."
+        )
+    return f"{lead}: the land that the plan offers is used up. {' '.join(remedies)}"
+
+
+def _slack(course: Course, model: Model, totals: pd.DataFrame, builders: pd.DataFrame, waiting: bool) -> str:
+    """Return why little is built though there is room."""
+    spec = model.spec
+    if not spec.processes["build_home"].enabled:
+        return "The building of homes is switched off. Set enabled = true in processes.build_home."
+    if waiting:
+        return (
+            f"Buildings take {spec.extensions.delay:g} years to finish. Run for longer, "
+            "or shorten extensions.delay."
+        )
+    if not totals["vol_res"].iloc[0] > 0:
+        return (
+            "The town has no homes, and demand is in proportion to what stands. Add its buildings to the "
+            "study, or give processes.build_home.demand a rate of its own."
+        )
+    names = model.formulas.names
+    size = float(evaluate([names["town_size"]], _at(course.final()[0], course.to), model.parameters)[0])
+    pace = size ** (1 / (course.to - course.years[0])) - 1
+    vacancy = float(totals["vacancy"].mean())
+    if pace > 2 * ALMOST_NOTHING and vacancy > 1.5 * max(spec.demand.vacancy, 0.02):
+        return (
+            f"{vacancy:.0%} of homes stand empty, and builders wait while that is far above "
+            f"demand.vacancy ({spec.demand.vacancy:.0%}). Raise it, or correct the homes in use."
+        )
+    if builders["asked"].sum() > 2 * builders["made"].sum() and pace > 2 * ALMOST_NOTHING:
+        return "The demand amounts to only a few buildings, so chance decides. Run for longer, or more often."
+    key = "demand.population" if spec.demand.population else "demand.growth"
+    return f"Little is asked for: the town is set to grow by {pace:.2%} a year. Raise {key} in the study."
+
+
+def _at(scene: Scene, year: float) -> Scene:
+    return Scene(scene.columns, scene.rings, year, scene.start or scene)

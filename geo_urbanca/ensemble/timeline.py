@@ -1,0 +1,74 @@
+"""A scenario worked out for one town: arrays that any run can apply when their year comes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from geo_urbanca._utils.arrays import Floats
+from geo_urbanca.model import Model, Scene
+
+#: Takes the columns before and after a stage's fixed changes, and returns the state columns that follow.
+Edit = Callable[[Mapping[str, Floats], Mapping[str, Floats]], dict[str, Floats]]
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One change.
+
+    Attributes
+    ----------
+    year
+        It happens at the end of this year.
+    columns, rings
+        What it replaces, the same in every run.
+    edit
+        What it does to the state, which differs from run to run.
+    rules
+        Tables to lay over the model.
+    new_path
+        Whether the town's demand path starts afresh here.
+    """
+
+    year: float
+    columns: Mapping[str, Floats] = field(default_factory=dict)
+    rings: Mapping[str, Any] | None = None
+    edit: Edit | None = None
+    rules: Mapping[str, Any] = field(default_factory=dict)
+    new_path: bool = False
+
+
+def changed_scene(stages: Sequence[Stage], scene: Scene) -> Scene:
+    """Return the town after some changes."""
+    for stage in stages:
+        start = scene.start or scene
+        columns = {**scene.columns, **stage.columns}
+        if stage.edit:
+            columns |= stage.edit(scene.columns, columns)
+        scene = Scene(columns, stage.rings or scene.rings, scene.year)
+        # New rules may name columns that the start did not have.
+        start = scene if stage.new_path else replace(start, columns={**columns, **start.columns})
+        scene = replace(scene, start=start)
+    return scene
+
+
+def changed_models(stages: Sequence[Stage], model: Model, began: float) -> dict[float, Model]:
+    """Return the model after each year's changes. Its demand path began in the year `began`."""
+    models = {}
+    for stage in stages:
+        if stage.new_path:
+            model, began = _clock_reset(model, stage.year - began), stage.year
+        models[stage.year] = model = model.updated(stage.rules) if stage.rules else model
+    return models
+
+
+def _clock_reset(model: Model, elapsed: float) -> Model:
+    """Return the model with each exponential demand going on from where it stands, though t is 0 again."""
+    rates = {
+        f"processes.{name}.demand.rate": (law.rate or 0) * math.exp(law.growth * elapsed)
+        for name, process in model.spec.processes.items()
+        if (law := process.demand) and law.form == "exponential"
+    }
+    return model.with_parameters(rates) if rates else model

@@ -1,0 +1,101 @@
+"""`run`: a forecast of a town, from one simulation or many."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+from geo_urbanca._utils.parallel import Progress
+from geo_urbanca.city import City
+from geo_urbanca.ensemble.aggregation import Gatherer
+from geo_urbanca.ensemble.driver import drive, open_checkpoint
+from geo_urbanca.ensemble.run_spec import Run
+from geo_urbanca.ensemble.start import begin
+from geo_urbanca.ensemble.summary import demand_table, summarise
+from geo_urbanca.results import Result
+from geo_urbanca.scenarios.preparation import Prepared
+from geo_urbanca.scenarios.scenario_file import ScenarioSource, read_scenario
+
+if TYPE_CHECKING:
+    from geo_urbanca.parameters.fitted import Parameters
+
+
+def run(
+    city: City,
+    *,
+    to: int,
+    runs: int = 1,
+    seed: int | None = None,
+    method: str = "stochastic",
+    params: Parameters | str | PathLike[str] | None = None,
+    scenario: ScenarioSource | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: Progress | None = None,
+    resume: str | PathLike[str] | None = None,
+    on_run: Callable[[Run], None] | None = None,
+) -> Result:
+    """Forecast a town from where it stands to the end of a year. The city is left as it is.
+
+    Parameters
+    ----------
+    city
+        The town.
+    to
+        The last year. The city's own year gives its present state, with nothing simulated.
+    runs
+        How many runs to sum up.
+    seed
+        Fixes the result, for any number of workers. The default is the city's.
+    method
+        "stochastic" for the automaton, or "ode" for its differential equations.
+    params
+        Calibrated parameters, or their file. With several runs, each draws its own from their uncertainty.
+    scenario
+        A scenario file, or its tables as a dictionary.
+    workers
+        How many cores to use. The default is all.
+    scheduler
+        The address of a Dask scheduler, or a ``dask.distributed.Client``, to use in their place.
+    progress
+        Is called now and then with the share done.
+    resume
+        A folder for a checkpoint. The same call goes on from it, also with more runs.
+    on_run
+        Is called with each run that is made, in order, for statistics of your own. A run has ``number``,
+        the final ``columns``, and the ``cell``, ``year`` and ``volume`` of what was built.
+    """
+    start = begin(city, to=to, runs=runs, seed=seed, method=method, params=params)
+    course, cells, notes, streets = start.course, start.cells, start.notes, start.setup.access.streets
+    about: dict[str, Any] = {}
+    if scenario is not None:
+        plan = Prepared(read_scenario(scenario), start.setup, cells, course)
+        course, cells, streets = plan.course, plan.cells, plan.streets
+        start, notes = replace(start, inputs=start.inputs | plan.inputs), notes + plan.notes
+        about = {"scenario": plan.record}
+
+    checkpoint = open_checkpoint(resume if start.runs > 1 else None, [course], start.runs)
+    gatherer = Gatherer(course, start.runs, checkpoint.store)
+
+    def take(made: list[Run]) -> None:
+        gatherer.add(made[0])
+        notes.extend(made[0].notes)
+        if on_run:
+            on_run(made[0])
+
+    drive([course], start.runs, take, checkpoint, workers=workers, scheduler=scheduler, progress=progress)
+    totals, ledger, end = gatherer.totals.table(), gatherer.ledger(), gatherer.scene()
+    demand = demand_table(course.final()[1], end, ledger, start.runs)
+    return Result(
+        cells=cells.assign(**gatherer.columns()),
+        record=start.record("run", ledger) | about,
+        summary=summarise(course, end, totals, demand),
+        notes=notes + checkpoint.notes,
+        credits=list(start.setup.town.credits),
+        streets=streets,
+        totals=totals,
+        growth=gatherer.growth(),
+        demand=demand,
+    )

@@ -1,0 +1,248 @@
+"""Writing a study from a look at the files."""
+
+from __future__ import annotations
+
+import itertools
+import json
+import os
+import shutil
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from geo_urbanca._utils.settings import parse
+from geo_urbanca.errors import InputError, Note, suggest
+from geo_urbanca.guess.guesser import FIELDS, Guesser
+from geo_urbanca.guess.template import study_text
+from geo_urbanca.guess.vocabulary import Vocabulary
+from geo_urbanca.io.files import files_of, require_file, split_layer
+from geo_urbanca.io.values import fold
+from geo_urbanca.prepare.loaded_study import Survey, build_survey
+from geo_urbanca.prepare.parcel_data import Ground
+from geo_urbanca.prepare.prepared_state import is_prepared
+from geo_urbanca.prepare.reader import Reader, checked_crs
+from geo_urbanca.prepare.stated_limits import study_limits
+from geo_urbanca.study.loading import Study, load_study, locate
+from geo_urbanca.study.schema import METRES_PER, VACANCY, StudyFile, Zone
+
+File = str | PathLike[str]
+Files = File | Sequence[File]
+
+#: A zone whose name says "park" or "farm" is building land all the same if more of its lots are built on.
+_MOST_BUILT = 0.25
+
+_DEMAND = ("growth", "growth_industry", "turnover", "volume_per_person")
+
+
+def init_study(
+    output: File,
+    *,
+    cells: File | None = None,
+    buildings: Files = (),
+    zoning: File | None = None,
+    limits: File | None = None,
+    land: Mapping[str, Files] | None = None,
+    streets: File | None = None,
+    download_streets: bool = False,
+    osm: File | None = None,
+    year: int | None = None,
+    name: str | None = None,
+    crs: str | None = None,
+    units: str | None = None,
+    fields: Mapping[str, str] | None = None,
+    vocabulary: File | None = None,
+) -> tuple[Study, list[Note]]:
+    """Look at a town's files and write a commented study that runs as it stands.
+
+    Any layer may be written ``file.gpkg|layername=x``. A different study already at `output` is kept
+    beside it, with the ending ``.bak``.
+
+    Parameters
+    ----------
+    output
+        The study file to write.
+    cells
+        Parcels, blocks or zoning polygons; or the result of a run, to go on from it.
+    buildings
+        Footprints, points or a table; or footprints and a table.
+    zoning, limits
+        Zoning polygons, and a table of limits by zone.
+    land
+        Polygon layers by their kind: "protected", "farm", "civic", "road", "water" or "border".
+    streets, download_streets
+        A street file; or whether to have the streets downloaded from OpenStreetMap.
+    osm
+        An OpenStreetMap file, which gives whichever of cells, buildings and streets are missing.
+    year, name
+        The year that the data describe, and the town's name.
+    crs, units
+        The CRS of files that name none; and "metres" or "feet" for buildings and limits.
+    fields
+        Columns in place of guesses, under "id", "zone", "use", "year", "floor_area", "floors",
+        "height" or "volume".
+    vocabulary
+        A file of further words for columns and use codes.
+
+    Returns
+    -------
+    The study, and a note for each guess and each thing read, repaired, unmatched or assumed.
+    """
+    target = Path(output).resolve()
+    if not (cells or zoning or osm):
+        raise InputError("there is nothing to make cells of.", "Give --cells, or --osm.")
+    if streets and download_streets:
+        raise InputError("streets are both given and to be downloaded.", "Choose one.")
+    if units not in (None, *METRES_PER):
+        raise InputError(f"{units!r} is not a unit.", suggest(units, METRES_PER), place="units")
+    for key in (fields or {}).keys() - set(FIELDS):
+        raise InputError(f"{key!r} is not a field.", suggest(key, FIELDS), place="fields")
+    if crs:
+        checked_crs(crs)
+    if not (cells or osm):
+        cells, zoning = zoning, None
+
+    def written(source: File) -> str:
+        return _relative(source, target)
+
+    guesser = Guesser(Reader(target.parent), Vocabulary.load(vocabulary), fields or {}, crs, units)
+    if vocabulary:
+        written(vocabulary)
+    data: dict[str, Any] = {}
+    if osm:
+        data["osm"] = {"path": written(osm)}
+    if streets or download_streets:
+        data["streets"] = {"path": written(streets)} if streets else {"download": True}
+    own, plan, table = (written(each) if each else None for each in (cells, zoning, limits))
+    guesser.guess(own, [written(each) for each in _several(buildings)], plan, table)
+    for use, sources in (land or {}).items():
+        for source in _several(sources):
+            guesser.open("land", written(source), use=use)
+    if cells and is_prepared(guesser.tables["cells"][0].table.frame):
+        earlier = earlier_run(split_layer(cells)[0], guesser.reader.notes)
+        if osm:
+            earlier.pop("streets", None)
+        if "path" in earlier.get("streets", {}):
+            earlier["streets"]["path"] = written(earlier["streets"]["path"])
+        data = earlier | data
+    data["name"] = name or data.get("name") or _town_name(cells or osm or "")
+    data["year"] = year if year is not None else data.get("year") or guesser.latest_year()
+    settings = parse(StudyFile, data | guesser.data())
+    # A download waits for the first run, so that a study can be written offline.
+    later = settings.streets and settings.streets.download
+    offline = settings.model_copy(update={"streets": None} if later else {})
+    survey = guessed_survey(offline, guesser, VACANCY)
+    town = survey.town()
+    settings = settings.model_copy(update={"zones": survey.settings.zones})
+    notes = list(town.notes)
+    if not town.streets and not later:
+        notes.append(Note("assumed", "There are no streets, so neighbourhoods are straight-line rings."))
+    _write(target, study_text(settings, guesser.tables, town, survey.zones()), notes)
+    return load_study(target), notes
+
+
+def guessed_survey(settings: StudyFile, guesser: Guesser, vacancy: float) -> Survey:
+    """Read the guessed study, and take zones named as parks, farmland and the like for what they say."""
+    survey = build_survey(settings, vacancy, guesser.reader)
+    if not isinstance(survey.ground, Ground):
+        return survey
+    zones, notes = dict(survey.settings.zones), list(survey.notes)
+    for name, meaning in guesser.zone_meanings().items():
+        inside = survey.ground.zone.map(fold).eq(fold(name))
+        homes = survey.buildings["cell"][survey.buildings["use"].eq("res")].unique()
+        if inside.any() and inside.iloc[homes].sum() <= _MOST_BUILT * inside.sum():
+            zones[name] = Zone.model_validate(meaning)
+            said = meaning.get("land") or " and ".join(meaning["uses"])
+            notes.append(
+                Note("warning", f"Zone {name} is taken as {said} land (doubtful: told from its name).")
+            )
+    limits = study_limits(zones, settings.assume.storey_height)
+    ground = replace(survey.ground, zone_limits=survey.ground.zone_limits.combine_first(limits))
+    return replace(
+        survey, settings=survey.settings.model_copy(update={"zones": zones}), ground=ground, notes=notes
+    )
+
+
+def _several(files: Files) -> list[File]:
+    return [files] if isinstance(files, str | PathLike) else list(files)
+
+
+def _relative(source: File, study: Path) -> str:
+    """Return an input's path from the study's folder, once it is seen to exist and not to be the study."""
+    file, layer = split_layer(source)
+    require_file(file)
+    if study.exists() and any(study.samefile(part) for part in files_of(file)):
+        raise InputError("this is one of the inputs.", "Give -o another name, such as study.toml.", study)
+    try:
+        path = Path(os.path.relpath(file.parent.resolve() / file.name, study.parent)).as_posix()
+    except ValueError:  # It is on another drive.
+        path = file.resolve().as_posix()
+    return f"{path}|layername={layer}" if layer else path
+
+
+def _town_name(source: File) -> str:
+    file = split_layer(source)[0].resolve()
+    name = file.name.split(".")[0] if ".osm" in file.name.lower() else file.parent.name or file.stem
+    return name[:1].upper() + name[1:].replace("_", " ")
+
+
+def _write(target: Path, text: str, notes: list[Note]) -> None:
+    """Write the study whole, and keep a copy of a different one that is there."""
+    if target.is_dir() or (target.exists() and target.suffix.lower() != ".toml"):
+        raise InputError("this exists and is not a study.", "Give -o a name that ends in .toml.", target)
+    partial = target.with_name(f".{target.name}.partial")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        partial.write_bytes(text.encode())
+        if target.exists() and target.read_bytes() != text.encode():
+            names = (target.with_name(f"{target.name}.bak{n if n > 1 else ''}") for n in itertools.count(1))
+            kept = shutil.copyfile(target, next(name for name in names if not name.exists()))
+            notes.append(Note("warning", f"The study that was at {target.name} is kept as {kept.name}."))
+        partial.replace(target)
+    except OSError as error:
+        raise InputError(f"cannot be written ({error.strerror}).", "Give -o another place.", target) from None
+
+
+def earlier_run(result: Path, notes: list[Note]) -> dict[str, Any]:
+    """Return the name, year, credits, demand and streets of the run.json beside a result, as study keys.
+
+    The streets are those of the run's study, with an absolute path, if that is still in its place.
+    """
+    try:
+        record = json.loads(result.with_name("run.json").read_text(encoding="utf-8-sig"))
+        demand = record.get("parameters", {}).get("demand", {})
+        keys = {"year": int(record["to"]), "name": record.get("name"), "credits": record.get("credits", [])}
+        keys["demand"] = {key: float(demand[key]) for key in _DEMAND if key in demand}
+        study = _study([Path(path) for path in record.get("inputs", ())])
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        return {}
+    notes.append(
+        Note("read", f"run.json: the result is the state of {keys['year']}; its rates of demand go on.")
+    )
+    if not study:
+        return keys
+    streets = study.settings.streets or study.settings.osm
+    if streets:
+        keys["streets"] = streets.model_dump(exclude_defaults=True)
+        if streets.path:
+            layer = streets.path.partition("|")[1:]
+            keys["streets"]["path"] = f"{locate(streets.path, study.path.parent)}{''.join(layer)}"
+    left = [name for name, table in study.model.items() if table and name != "demand"]
+    left += ["population"] * bool(demand.get("population")) + ["network"] * bool(
+        study.network.model_fields_set
+    )
+    if left:
+        text = f"The run's study, {study.path.name}, also set {', '.join(left)}; copy what should still hold."
+        notes.append(Note("warning", text))
+    return keys
+
+
+def _study(inputs: list[Path]) -> Study | None:
+    for path in inputs:
+        if path.suffix.lower() == ".toml":
+            try:
+                return load_study(path)
+            except InputError:
+                continue
+    return None

@@ -1,0 +1,1 @@
+"""Reading users' files into clean frames. There is no planning logic here."""

@@ -1,0 +1,1 @@
+"""Reading streets, railways, rivers and stops from files, graphs or a download."""

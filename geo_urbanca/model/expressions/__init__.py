@@ -1,0 +1,1 @@
+"""The expression graph of a model: parsing, operations, values and derivatives."""

@@ -1,0 +1,1 @@
+"""From street lines to a graph, and its integration index."""

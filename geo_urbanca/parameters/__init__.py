@@ -1,0 +1,1 @@
+"""Fitted parameters: their file, their uncertainty, and their use in a run."""

@@ -1,0 +1,1 @@
+"""Lots, zones and buildings from OpenStreetMap, for a town without a cadastre."""

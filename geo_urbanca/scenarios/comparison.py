@@ -1,0 +1,128 @@
+"""Scenarios beside the baseline, on common random numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from geo_urbanca._utils.parallel import Progress
+from geo_urbanca.city import City
+from geo_urbanca.ensemble.aggregation import Gatherer
+from geo_urbanca.ensemble.driver import drive, open_checkpoint
+from geo_urbanca.ensemble.run_spec import Run
+from geo_urbanca.ensemble.start import begin
+from geo_urbanca.ensemble.summary import demand_table, summarise
+from geo_urbanca.errors import InputError, Note
+from geo_urbanca.results import Comparison
+from geo_urbanca.scenarios.differences import Contrast, findings
+from geo_urbanca.scenarios.preparation import Prepared
+from geo_urbanca.scenarios.scenario_file import Scenario, ScenarioSource, read_scenario
+
+if TYPE_CHECKING:
+    from geo_urbanca.parameters.fitted import Parameters
+
+BASELINE = "baseline"
+
+#: With fewer runs than this, hardly any cell can stand out from chance.
+FEW_RUNS = 20
+
+
+def compare(
+    city: City,
+    scenarios: ScenarioSource | Sequence[ScenarioSource],
+    *,
+    to: int,
+    runs: int = 50,
+    seed: int | None = None,
+    params: Parameters | str | PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: Progress | None = None,
+    resume: str | PathLike[str] | None = None,
+) -> Comparison:
+    """Run a town with and without each scenario, and return the differences. The city is left as it is.
+
+    Each run of a scenario shares its random numbers, and its draw of calibrated parameters, with the same
+    run of the baseline. So an empty scenario differs by exactly zero, and a real one by less noise.
+
+    Parameters
+    ----------
+    city
+        The town.
+    scenarios
+        One or more scenario files, or their tables as dictionaries.
+    to
+        The last year.
+    runs
+        How many runs to make of the baseline and of each scenario.
+    seed, params, workers, scheduler, progress, resume
+        As in `run`.
+    """
+    read = _read_all(scenarios)
+    start = begin(city, to=to, runs=runs, seed=seed, method="stochastic", params=params)
+    baseline, cells, notes = start.course, start.cells, start.notes
+    prepared = [Prepared(each, start.setup, cells, baseline) for each in read]
+    for each in prepared:
+        start = replace(start, inputs=start.inputs | each.inputs)
+        notes += each.notes
+    if runs < FEW_RUNS:
+        text = f"With {runs} runs, only large differences stand out from chance. Use {FEW_RUNS} or more."
+        notes.append(Note("warning", text))
+
+    courses, zones = [baseline, *(each.course for each in prepared)], cells["plan_zone"]
+    touched = [each.touched for each in prepared]
+    checkpoint = open_checkpoint(resume, courses, runs, zones.tolist(), touched)
+    gatherer = Gatherer(baseline, runs, checkpoint.store)
+    contrasts = [
+        Contrast(each, baseline, zones, runs, checkpoint.store, f"scenario{number}")
+        for number, each in enumerate(prepared)
+    ]
+
+    def take(made: list[Run]) -> None:
+        gatherer.add(made[0])
+        for contrast, run in zip(contrasts, made[1:], strict=True):
+            contrast.add(made[0], run)
+
+    drive(courses, runs, take, checkpoint, workers=workers, scheduler=scheduler, progress=progress)
+    totals = {BASELINE: gatherer.totals.table()} | {each.name: each.totals.table() for each in contrasts}
+    differences = {each.name: each.cells(cells.index) for each in contrasts}
+    town = {each.name: each.town() for each in contrasts}
+    end = gatherer.scene()
+    demand = demand_table(baseline.model, end, gatherer.ledger(), runs)
+    lines = [line for name in town for line in findings(name, town[name], differences[name])]
+    lines += [f"Baseline: {line}" for line in summarise(baseline, end, totals[BASELINE], demand)]
+    return Comparison(
+        cells=cells.assign(**gatherer.columns()),
+        record=start.record("compare", gatherer.ledger()) | {"scenarios": [each.record for each in prepared]},
+        summary=lines,
+        notes=notes + checkpoint.notes,
+        credits=list(start.setup.town.credits),
+        streets=start.setup.access.streets,
+        differences=differences,
+        indicators=pd.concat(town.values(), ignore_index=True),
+        zones=pd.concat([each.zones() for each in contrasts], ignore_index=True),
+        totals=pd.concat(totals, names=["scenario", None]).reset_index("scenario").reset_index(drop=True),
+        growth=gatherer.growth(),
+        demand=demand,
+    )
+
+
+def _read_all(sources: ScenarioSource | Sequence[ScenarioSource]) -> list[Scenario]:
+    listed: list[Any] = [sources] if isinstance(sources, Mapping | str | PathLike) else list(sources)
+    if not listed:
+        raise InputError("there is no scenario to compare.", "Give at least one.", place="scenarios")
+    scenarios = [read_scenario(each, f"scenario {number}") for number, each in enumerate(listed, 1)]
+    taken = {BASELINE}
+    for each in scenarios:
+        if each.name.casefold() in taken:
+            if each.name.casefold() != BASELINE:
+                cause = f"another scenario is also called {each.name!r}."
+            else:
+                cause = f"{each.name!r} is the name of the run without changes."
+            raise InputError(cause, "Give each scenario a name of its own.", each.path, "name")
+        taken.add(each.name.casefold())
+    return scenarios

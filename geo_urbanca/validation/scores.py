@@ -1,0 +1,84 @@
+"""Measures of how well chances foretold which lots were built on."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from geo_urbanca._utils.arrays import Bools, Floats
+from geo_urbanca._utils.points import squares
+
+#: In the fuzzy comparison, a miss by this many metres counts as half a hit.
+HALVING_DISTANCE = 100.0
+#: The sides of the squares, in metres, within which errors cancel. 0 stands for the cells themselves.
+SCALES = (0, 100, 250, 500, 1000, 2500)
+_CLASSES = 10
+
+
+def toc(chance: Floats, built: Bools) -> tuple[Floats, Floats]:
+    """Return the lots picked and the hits among them at each threshold (Pontius and Si, 2014)."""
+    level = np.unique(-chance, return_inverse=True)[1]
+    return np.r_[0, np.bincount(level).cumsum()], np.r_[0, np.bincount(level, built).cumsum()]
+
+
+def auc(chance: Floats, built: Bools) -> float:
+    """Return how often a lot that was built on ranks above one that was not. A tie counts a half."""
+    picked, hits = toc(chance, built)
+    pairs = hits[-1] * (picked[-1] - hits[-1])
+    return float(np.trapezoid(hits, picked - hits) / pairs) if pairs else math.nan
+
+
+def pick(chance: Floats, count: int, rng: np.random.Generator) -> Bools:
+    """Mark the `count` likeliest lots. Ties are broken by chance, never by the order of the file."""
+    picked = np.zeros(len(chance), dtype=bool)
+    picked[np.lexsort((rng.random(len(chance)), -chance))[:count]] = True
+    return picked
+
+
+def agreement(picked: Bools, built: Bools) -> dict[str, float]:
+    """Return the hits, misses and false alarms, and the figure of merit: hits over the sum of all three."""
+    hits, misses, alarms = (int(each.sum()) for each in (picked & built, ~picked & built, picked & ~built))
+    merit = hits / (hits + misses + alarms) if hits + misses + alarms else math.nan
+    return {"figure_of_merit": merit, "hits": hits, "misses": misses, "false_alarms": alarms}
+
+
+def fuzzy_similarity(picked: Bools, built: Bools, xy: Floats) -> float:
+    """Return how near each map's changes lie to the other's, from 0 to 1, whichever way is worse.
+
+    This is the two-way similarity with exponential decay of Hagen (2003), on the changes alone.
+    """
+    if not (picked.any() and built.any()):
+        return 0.0
+    distances = (KDTree(xy[one]).query(xy[other])[0] for one, other in ((picked, built), (built, picked)))
+    return min(float(np.mean(0.5 ** (each / HALVING_DISTANCE))) for each in distances)
+
+
+def reliability(chance: Floats, built: Bools) -> pd.DataFrame:
+    """Return the mean ``forecast``, the share ``observed`` and the ``count`` in each tenth of the chances."""
+    table = pd.DataFrame({"forecast": chance, "observed": built * 1.0})
+    classes = table.groupby(np.minimum(np.floor(chance * _CLASSES + 1e-9), _CLASSES - 1))
+    return classes.mean().assign(count=classes.size()).reset_index(drop=True)
+
+
+def errors_by_scale(chance: Floats, built: Bools, xy: Floats) -> pd.DataFrame:
+    """Return the quantity and allocation error (Pontius and Millones, 2011), as shares of the lots.
+
+    The quantity is wrong by the gap between the totals. The allocation is wrong by what is left of the gaps
+    within squares of each size.
+    """
+    gap = chance - built
+    quantity = abs(gap.mean())
+    totals = [
+        np.abs(np.bincount(squares(xy, side), gap) if side else gap).sum() / len(gap) for side in SCALES
+    ]
+    allocation = np.maximum(np.array(totals) - quantity, 0)
+    return pd.DataFrame({"scale_m": np.array(SCALES, float), "quantity": quantity, "allocation": allocation})
+
+
+def held(low: Floats, high: Floats, truth: Floats) -> dict[str, float]:
+    """Return the ``count`` of bands, and the ``share`` of them that hold the truth."""
+    inside = (low - 1e-6 <= truth) & (truth <= high + 1e-6)
+    return {"count": len(truth), "share": float(inside.mean()) if len(truth) else math.nan}

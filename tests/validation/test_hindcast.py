@@ -1,0 +1,77 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.stats import mannwhitneyu
+
+from geo_urbanca.errors import InputError
+from geo_urbanca.validation import validate
+from tests import histories
+from tests.histories import END, TRUTH
+
+
+@pytest.fixture(scope="module")
+def towns_then_and_now():
+    city = histories.town(side=24)
+    city.cells["outcome"] = "the user's own"
+    return city, histories.later_town(city, seed=77)
+
+
+@pytest.fixture(scope="module")
+def check(towns_then_and_now):
+    city, later = towns_then_and_now
+    params = replace(histories.known(TRUTH), years=(1985, 2000))
+    return validate(city, to=END, observed=later, params=params, runs=60, seed=1)
+
+
+def test_scores_follow_from_the_map_that_is_returned(towns_then_and_now, check):
+    city, later = towns_then_and_now
+    empty, built = city.cells["n_built"] == 0, later.cells["n_built"] > city.cells["n_built"]
+    cells, model = check.cells, check.scores.loc["model"]
+    assert (cells["outcome"] == "not scored").equals(~empty)
+    for name, column in (("model", "p_built"), ("logit", "p_logit")):
+        wins = mannwhitneyu(cells[column][empty & built], cells[column][empty & ~built])[0]
+        assert check.scores["auc"][name] == pytest.approx(
+            wins / (empty & built).sum() / (empty & ~built).sum()
+        )
+    counts = cells["outcome"].value_counts()
+    assert (model.hits, model.misses, model.false_alarms) == (
+        counts["hit"],
+        counts["miss"],
+        counts["false alarm"],
+    )
+    assert model.hits + model.misses == (empty & built).sum() == model.hits + model.false_alarms
+    assert model.brier == pytest.approx(((cells["p_built"] - built)[empty] ** 2).mean())
+    assert model.volume_error == pytest.approx(
+        cells["new_vol"][empty].sum() / cells["obs_vol"][empty].sum() - 1
+    )
+    assert set(cells["outcome_1"]) == {"the user's own"}
+
+
+def test_the_true_model_beats_its_rivals_and_its_bands_hold(check):
+    table = check.scores
+    assert list(table.index) == ["model", "logit", "random", "no change"]
+    for name in ("auc", "figure_of_merit"):
+        assert table[name]["model"] > table[name][["logit", "random", "no change"]].max()
+    assert table["brier"].idxmin() == "model"
+    assert table.loc["no change", ["hits", "volume_error"]].tolist() == [0, -1]
+    assert check.coverage.set_index("level")["share"]["cells"] > 0.88
+    classes = check.reliability.query("model == 'model'")
+    assert np.average((classes["forecast"] - classes["observed"]).abs(), weights=classes["count"]) < 0.08
+    assert not [note for note in check.notes if "too good" in note.text]
+    assert "flatters" in check.summary[-1]
+
+
+def test_years_that_overlap_the_fit_are_flagged_and_a_wrong_demand_shows(towns_then_and_now):
+    city, later = towns_then_and_now
+    params = replace(histories.known({"processes.build_home.weight": 0}), years=(1990, 2005))
+    check = validate(city, to=END, observed=later, params=params, runs=2, score="all")
+    assert any(note.kind == "warning" and "overlap" in note.text for note in check.notes)
+    assert check.coverage.set_index("level")["share"][["zones", "years"]].tolist() == [0, 0]
+    assert check.record["validation"]["scored"] == len(city.cells)
+
+
+def test_a_period_in_which_nothing_was_built_is_refused(towns_then_and_now):
+    city = towns_then_and_now[0]
+    with pytest.raises(InputError, match=r"(?s)none of the .* were built on.*other years"):
+        validate(city, to=END, observed=city.cells)

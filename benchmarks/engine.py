@@ -46,22 +46,22 @@ class CellByCell:
 
 def speed(study: Path) -> None:
     """Print the engine's time, with daily and monthly steps, and the baseline's."""
-    setup, scene, _ = unpack(ca.City.from_study(study))
-    Simulation(setup.model, scene, seed=0).advance(1)
+    setup, state, _ = unpack(ca.City.from_study(study))
+    Simulation(setup.model, state, seed=0).advance(1)
     times: dict[int, list[float]] = {1: [], 30: []}
     for seed in range(9):
         for dt in (30, 1):
             began = time.perf_counter()
-            simulation = Simulation(setup.model, scene, seed=seed, dt_days=dt)
+            simulation = Simulation(setup.model, state, seed=seed, dt_days=dt)
             simulation.advance(YEARS)
             times[dt].append(time.perf_counter() - began)
     daily, monthly = (np.median(each) for each in times.values())
     events = sum(row["events"] for row in simulation.ledger.values())
 
     rings = {
-        name: CellByCell(each, setup.model.spec.rings[name].weights) for name, each in scene.rings.items()
+        name: CellByCell(each, setup.model.spec.rings[name].weights) for name, each in state.rings.items()
     }
-    plain = Reference(setup.model, replace(scene, rings=rings, start=None), np.random.default_rng(0))
+    plain = Reference(setup.model, replace(state, rings=rings, start=None), np.random.default_rng(0))
     began = time.perf_counter()
     for _ in range(100):
         plain.step()

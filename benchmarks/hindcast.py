@@ -73,11 +73,11 @@ def network(study: Path, options: argparse.Namespace) -> None:
     for label, path, rules in variants:
         params = ca.calibrate(ca.City.from_study(path, year=since, rules=rules), to=start)
         city = ca.City.from_study(path, year=start, rules=rules)
-        setup, scene, cells = unpack(city)
-        rates = Reference(params.apply(setup.model), scene, np.random.default_rng(0)).intensities()
+        setup, state, cells = unpack(city)
+        rates = Reference(params.apply(setup.model), state, np.random.default_rng(0)).intensities()
         empty = ((cells["area_cover"] == 0) & (cells["area_net"] > 0)).to_numpy()
         rate = sum(rates[name] for name in params.events)[empty]
-        built = observe(city, to).volume(scene.size)[empty] > 0
+        built = observe(city, to).volume(state.size)[empty] > 0
         gain = "" if before is None else f", a gain of {lead(rate, before, built)}"
         print(f"{label}: AUC {auc(rate, built):.3f}{gain}")
         before = rate

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 from geo_urbanca._utils.parallel import Progress
 from geo_urbanca.city import City
-from geo_urbanca.ensemble.aggregation import Gatherer
-from geo_urbanca.ensemble.driver import drive, open_checkpoint
+from geo_urbanca.ensemble.aggregation import Aggregator
+from geo_urbanca.ensemble.driver import open_checkpoint, run_ensemble
 from geo_urbanca.ensemble.run_spec import Run
-from geo_urbanca.ensemble.start import begin
+from geo_urbanca.ensemble.start import start_runs
 from geo_urbanca.ensemble.summary import demand_table, summarise
 from geo_urbanca.results import Result
-from geo_urbanca.scenarios.preparation import Prepared
+from geo_urbanca.scenarios.preparation import PreparedScenario
 from geo_urbanca.scenarios.scenario_file import ScenarioSource, read_scenario
 
 if TYPE_CHECKING:
@@ -67,35 +67,37 @@ def run(
         Is called with each run that is made, in order, for statistics of your own. A run has ``number``,
         the final ``columns``, and the ``cell``, ``year`` and ``volume`` of what was built.
     """
-    start = begin(city, to=to, runs=runs, seed=seed, method=method, params=params)
-    course, cells, notes, streets = start.course, start.cells, start.notes, start.setup.access.streets
+    start = start_runs(city, to=to, runs=runs, seed=seed, method=method, params=params)
+    run_spec, cells, notes, streets = start.run_spec, start.cells, start.notes, start.setup.access.streets
     about: dict[str, Any] = {}
     if scenario is not None:
-        plan = Prepared(read_scenario(scenario), start.setup, cells, course)
-        course, cells, streets = plan.course, plan.cells, plan.streets
+        plan = PreparedScenario(read_scenario(scenario), start.setup, cells, run_spec)
+        run_spec, cells, streets = plan.run_spec, plan.cells, plan.streets
         start, notes = replace(start, inputs=start.inputs | plan.inputs), notes + plan.notes
         about = {"scenario": plan.record}
 
-    checkpoint = open_checkpoint(resume if start.runs > 1 else None, [course], start.runs)
-    gatherer = Gatherer(course, start.runs, checkpoint.store)
+    checkpoint = open_checkpoint(resume if start.runs > 1 else None, [run_spec], start.runs)
+    aggregator = Aggregator(run_spec, start.runs, checkpoint.store)
 
     def take(made: list[Run]) -> None:
-        gatherer.add(made[0])
+        aggregator.add(made[0])
         notes.extend(made[0].notes)
         if on_run:
             on_run(made[0])
 
-    drive([course], start.runs, take, checkpoint, workers=workers, scheduler=scheduler, progress=progress)
-    totals, ledger, end = gatherer.totals.table(), gatherer.ledger(), gatherer.scene()
-    demand = demand_table(course.final()[1], end, ledger, start.runs)
+    run_ensemble(
+        [run_spec], start.runs, take, checkpoint, workers=workers, scheduler=scheduler, progress=progress
+    )
+    totals, ledger, end = aggregator.totals.table(), aggregator.ledger(), aggregator.state()
+    demand = demand_table(run_spec.final()[1], end, ledger, start.runs)
     return Result(
-        cells=cells.assign(**gatherer.columns()),
+        cells=cells.assign(**aggregator.columns()),
         record=start.record("run", ledger) | about,
-        summary=summarise(course, end, totals, demand),
+        summary=summarise(run_spec, end, totals, demand),
         notes=notes + checkpoint.notes,
         credits=list(start.setup.town.credits),
         streets=streets,
         totals=totals,
-        growth=gatherer.growth(),
+        growth=aggregator.growth(),
         demand=demand,
     )

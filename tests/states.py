@@ -3,7 +3,7 @@
 import numpy as np
 
 from geo_urbanca.columns import ACCESS
-from geo_urbanca.model import DYNAMIC, Model, Scene
+from geo_urbanca.model import DYNAMIC, Model, TownState
 from geo_urbanca.network import Rings
 from geo_urbanca.network.rings.run_length import Pairs
 
@@ -26,7 +26,7 @@ def rings_between(points, limits, group=None):
     )
 
 
-def random_scene(seed, size=60, year=2020):
+def random_state(seed, size=60, year=2020):
     """A town with every use, slivers, tracts, border cells and buildings above the plan."""
     rng = np.random.default_rng(seed)
     area = np.exp(rng.normal(8, 1.5, size)) * (rng.random(size) > 0.03)
@@ -66,12 +66,12 @@ def random_scene(seed, size=60, year=2020):
         "drive": rings_between(points[:groups], (300, 500, 900), shared),
         "transit": rings_between(points[:groups], (100, 400), shared),
     }
-    return Scene(c, rings, year)
+    return TownState(c, rings, year)
 
 
-def edited(scene, **columns):
-    changed = {name: np.full(scene.size, value, dtype=float) for name, value in columns.items()}
-    return Scene({**scene.columns, **changed}, scene.rings, scene.year, scene.start)
+def edited(state, **columns):
+    changed = {name: np.full(state.size, value, dtype=float) for name, value in columns.items()}
+    return TownState({**state.columns, **changed}, state.rings, state.year, state.start)
 
 
 def only(name, *changes, **process):

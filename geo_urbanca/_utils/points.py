@@ -13,7 +13,7 @@ from geo_urbanca._utils.arrays import Bools, Floats
 from geo_urbanca._utils.crs import in_metres, metric_crs
 
 
-class Places(NamedTuple):
+class CellPoints(NamedTuple):
     """A point in metres inside each cell that has a shape, and which cells these are."""
 
     xy: Floats
@@ -21,7 +21,7 @@ class Places(NamedTuple):
     crs: CRS | None
 
 
-def place_cells(cells: gpd.GeoSeries) -> Places:
+def cell_points(cells: gpd.GeoSeries) -> CellPoints:
     """Stand each cell at its centroid, or at another point inside it if the centroid is outside."""
     shapes = cells.to_numpy()
     points = shapely.centroid(shapes)
@@ -32,7 +32,7 @@ def place_cells(cells: gpd.GeoSeries) -> Places:
     points[outside] = shapely.point_on_surface(shapely.make_valid(shapes[outside]))
     inner = gpd.GeoSeries(points, crs=cells.crs)
     crs = metric_crs(cells[located]) if located.any() else None
-    return Places(shapely.get_coordinates(inner if crs is None else inner.to_crs(crs)), located, crs)
+    return CellPoints(shapely.get_coordinates(inner if crs is None else inner.to_crs(crs)), located, crs)
 
 
 def middles(cells: gpd.GeoDataFrame) -> Floats:

@@ -20,8 +20,8 @@ from geo_urbanca.calibration.observed import Observed
 from geo_urbanca.calibration.prior import Prior
 from geo_urbanca.calibration.trend import DRIVES
 from geo_urbanca.engine import Simulation
-from geo_urbanca.model import Model, Scene
-from geo_urbanca.model.expressions.gradient import Stack
+from geo_urbanca.model import Model, TownState
+from geo_urbanca.model.expressions.gradient import BatchGradient
 from geo_urbanca.parameters.transforms import in_order
 
 SIMULATORS = ("stochastic", "ode")
@@ -34,28 +34,28 @@ _STEP = 0.7
 
 
 @dataclass(frozen=True)
-class Trial:
+class SimulationSpec:
     """A simulation of the years between two maps."""
 
     model: Model
-    scene: Scene
+    state: TownState
     to: int
     simulator: str
     seed: int
     dt: float
 
 
-def simulate(trial: Trial, values: Mapping[str, float]) -> Floats:
+def simulate(trial: SimulationSpec, values: Mapping[str, float]) -> Floats:
     """Return each cell's chance of being built on, and its mean new volume. All points share their noise."""
-    model, years = trial.model.with_parameters(in_order(trial.model, values)), trial.to - trial.scene.year
+    model, years = trial.model.with_parameters(in_order(trial.model, values)), trial.to - trial.state.year
     if trial.simulator == "ode":
         from geo_urbanca.engine.ode.mean_field import MeanField
 
-        field = MeanField(model, trial.scene)
+        field = MeanField(model, trial.state)
         field.advance(years)
         return np.array([field.column("p_built"), field.column("new_vol")])
-    first = Simulation(model, trial.scene, seed=trial.seed, dt_days=trial.dt)
-    total = np.zeros((2, trial.scene.size))
+    first = Simulation(model, trial.state, seed=trial.seed, dt_days=trial.dt)
+    total = np.zeros((2, trial.state.size))
     for number in range(RUNS):
         run = first.fork(seed=trial.seed, run=number)
         run.advance(years)
@@ -63,12 +63,12 @@ def simulate(trial: Trial, values: Mapping[str, float]) -> Floats:
     return total / RUNS
 
 
-def with_observed_demand(model: Model, scene: Scene, observed: Observed) -> Model:
+def with_observed_demand(model: Model, state: TownState, observed: Observed) -> Model:
     """Return the model with the steady growth that builds what was built between the maps."""
     demand = {}
     for name, (uses, column) in DRIVES.items():
         volume = observed.buildings["volume"][observed.buildings["use"].isin(uses)].sum()
-        ratio = 1 + volume / max(scene.columns[column].sum(), 1)
+        ratio = 1 + volume / max(state.columns[column].sum(), 1)
         demand[name.removeprefix("demand.")] = min(
             float(ratio ** (1 / (observed.to - observed.start)) - 1), 0.2
         )
@@ -78,25 +78,27 @@ def with_observed_demand(model: Model, scene: Scene, observed: Observed) -> Mode
 class Distance:
     """Half the squared distance between the simulated and the observed totals, as a term of a fit."""
 
-    def __init__(self, trial: Trial, observed: Observed, prior: Prior, pool: Pool[Trial]) -> None:
+    def __init__(
+        self, trial: SimulationSpec, observed: Observed, prior: Prior, pool: Pool[SimulationSpec]
+    ) -> None:
         self.names, self._prior, self._pool = prior.names, prior, pool
-        model, scene = trial.model, trial.scene
-        self._weights, is_open = np.zeros((scene.size, len(self.names))), np.zeros(scene.size, dtype=bool)
+        model, state = trial.model, trial.state
+        self._weights, is_open = np.zeros((state.size, len(self.names))), np.zeros(state.size, dtype=bool)
         uses = builders(model)
         for process in uses:
-            cells = np.flatnonzero(open_cells(model, process, scene))
-            stack = Stack(relative_rate(model, process), model.parameters, self.names)
+            cells = np.flatnonzero(open_cells(model, process, state))
+            batch = BatchGradient(relative_rate(model, process), model.parameters, self.names)
             is_open[cells] = True
-            if len(cells) and stack.names:
-                stack.add(scene, cells)
-                rate, slopes = stack.derivatives({})
+            if len(cells) and batch.names:
+                batch.add(state, cells)
+                rate, slopes = batch.derivatives({})
                 own = slopes / (rate + 1e-4 * rate.mean() + 1e-300)[:, None]
-                columns = [self.names.index(name) for name in stack.names]
+                columns = [self.names.index(name) for name in batch.names]
                 self._weights[cells[:, None], columns] += own - own.mean(axis=0)
         built = observed.buildings[
             observed.buildings["use"].isin([u for each in uses.values() for u in each])
         ]
-        volume = np.bincount(built["cell"], built["volume"], scene.size) * is_open
+        volume = np.bincount(built["cell"], built["volume"], state.size) * is_open
         self._open, self._real = is_open, np.array([volume > 0, volume], dtype=float)
         self._known: dict[tuple[float, ...], Floats] = {}
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from geo_urbanca._utils.arrays import Bools
 from geo_urbanca.calibration.observed import COLUMN_OF, SHED
-from geo_urbanca.model import Model, Scene, evaluate
+from geo_urbanca.model import Model, TownState, evaluate
 
 
 def builders(model: Model) -> dict[str, list[str]]:
@@ -29,8 +29,8 @@ def events_of(buildings: pd.DataFrame, uses: list[str]) -> pd.DataFrame:
     return sums[sums["volume"] >= SHED]
 
 
-def open_cells(model: Model, process: str, scene: Scene) -> Bools:
+def open_cells(model: Model, process: str, state: TownState) -> Bools:
     """Mark the cells in which the plan allows a process, and its smallest event fits."""
-    law = model.processes[process]
-    allowed, room = evaluate([law.allowed, law.room], scene, model.parameters)
-    return np.broadcast_to((allowed > 0) & (room >= 0), scene.size)
+    compiled = model.processes[process]
+    allowed, room = evaluate([compiled.allowed, compiled.room], state, model.parameters)
+    return np.broadcast_to((allowed > 0) & (room >= 0), state.size)

@@ -14,7 +14,7 @@ from geo_urbanca._utils.parallel import Pool
 from geo_urbanca._utils.points import middles, squares
 from geo_urbanca.calibration import distance
 from geo_urbanca.calibration.events import builders, events_of
-from geo_urbanca.calibration.likelihood import Places, fit_places, informed, relative_rate
+from geo_urbanca.calibration.likelihood import LocationLikelihood, fit_locations, informed, relative_rate
 from geo_urbanca.calibration.observed import Later, Observed, observe
 from geo_urbanca.calibration.optimiser import Fit, solve
 from geo_urbanca.calibration.prior import Prior, can_move, usual_choice
@@ -82,7 +82,7 @@ def calibrate(
         if value not in known:
             raise InputError(f"{value!r} is not a {option}.", suggest(value, known), place=option)
     real = observe(city, to, observed)
-    setup, scene, cells = unpack(city)
+    setup, state, cells = unpack(city)
     model, report = setup.model, progress or (lambda done: None)
     method = method or METHODS[not real.dated]
     if method == "likelihood" and not real.dated:
@@ -90,20 +90,23 @@ def calibrate(
         raise InputError("the likelihood needs buildings with years.", remedy, place="method")
     processes = builders(model)
     vary = _chosen(model, processes, fit)
-    trend = fit_trend(model, scene, setup.town.buildings, real)
+    trend = fit_trend(model, state, setup.town.buildings, real)
 
     fits: list[Fit] = []
     others: dict[str, Estimate] = {}
     for process, uses in processes.items():
-        means, spreads = fit_sizes(model, process, uses, scene, real, vary)
+        means, spreads = fit_sizes(model, process, uses, state, real, vary)
         fits, others = fits + means, others | spreads
     report(0.1)
     sized = model.with_parameters({name: value for each in fits for name, value in each.values.items()})
-    vary_places = [name for name in vary if ".goods." not in name and name not in TREND]
-    places = {name: Places(sized, name, uses, scene, real, vary_places) for name, uses in processes.items()}
-    _require_events(places.values(), real, setup.study and setup.study.path)
-    terms = [each for each in places.values() if each.events]
-    information = informed(terms, sized, vary_places)
+    vary_locations = [name for name in vary if ".goods." not in name and name not in TREND]
+    locations = {
+        name: LocationLikelihood(sized, name, uses, state, real, vary_locations)
+        for name, uses in processes.items()
+    }
+    _require_events(locations.values(), real, setup.study and setup.study.path)
+    terms = [each for each in locations.values() if each.events]
+    information = informed(terms, sized, vary_locations)
     report(0.2)
 
     def advance(done: float) -> None:
@@ -112,13 +115,13 @@ def calibrate(
     dispersion = 1.0
     if method == "likelihood":
         district = squares(middles(cells), _DISTRICT)
-        best, dispersion = fit_places(terms, Prior(sized, list(information)), district, advance)
+        best, dispersion = fit_locations(terms, Prior(sized, list(information)), district, advance)
     else:
         ranked = sorted(information, key=information.__getitem__, reverse=True)
         names = sorted(ranked if fit is not None else ranked[: distance.MOST_PARAMETERS])
         spread = sized.with_parameters({name: each.value for name, each in others.items()})
-        demanding = distance.with_observed_demand(spread, scene, real)
-        trial = distance.Trial(demanding, scene, real.to, simulator, city.seed, city.dt)
+        demanding = distance.with_observed_demand(spread, state, real)
+        trial = distance.SimulationSpec(demanding, state, real.to, simulator, city.seed, city.dt)
         with Pool(trial, workers=workers, scheduler=scheduler) as pool:
             prior = Prior(sized, names)
             term = [distance.Distance(trial, real, prior, pool)] if names else []
@@ -131,14 +134,14 @@ def calibrate(
         best.estimates() | dict(sorted(others.items())) | {k: v for k, v in trend.items() if k in vary}
     )
     estimates = {name: Estimate(*map(_rounded, each)) for name, each in estimates.items()}
-    notes = [*_fit_notes(model, real, places, best, dispersion, estimates), *real.notes]
+    notes = [*_fit_notes(model, real, locations, best, dispersion, estimates), *real.notes]
     return Parameters(
         estimates,
         {pair: value for each in (best, *fits) for pair, value in each.correlations().items()},
         model.fingerprint(),
         (real.start, real.to),
         method,
-        {name: each.events for name, each in places.items()},
+        {name: each.events for name, each in locations.items()},
         notes,
     )
 
@@ -161,13 +164,13 @@ def residuals(
         the second. A cluster of one sign shows something that the rules leave out.
     """
     real = observe(city, to, observed)
-    setup, scene, cells = unpack(city)
+    setup, state, cells = unpack(city)
     model = setup.model if params is None else parameters_for(params, setup)[0].apply(setup.model)
-    seen, expected = np.zeros(scene.size), np.zeros(scene.size)
+    seen, expected = np.zeros(state.size), np.zeros(state.size)
     for process, uses in builders(model).items():
-        places = Places(model, process, uses, scene, real, (), most_rows=np.inf)
-        if places.events:
-            expected += np.bincount(places.cell, places.chances({}), scene.size)
+        locations = LocationLikelihood(model, process, uses, state, real, (), most_rows=np.inf)
+        if locations.events:
+            expected += np.bincount(locations.cell, locations.chances({}), state.size)
         for _, buildings in real.buildings.groupby("year"):
             seen[events_of(buildings, uses).index] += 1
     return pd.DataFrame({"observed": seen, "expected": expected, "residual": seen - expected}, cells.index)
@@ -197,8 +200,8 @@ def _chosen(model: Model, processes: Iterable[str], patterns: Iterable[str] | No
     return list(dict.fromkeys(chosen))
 
 
-def _require_events(places: Collection[Places], real: Observed, file: Any) -> None:
-    usable, outside = (sum(getattr(each, key) for each in places) for key in ("events", "outside"))
+def _require_events(locations: Collection[LocationLikelihood], real: Observed, file: Any) -> None:
+    usable, outside = (sum(getattr(each, key) for each in locations) for key in ("events", "outside"))
     if usable < LEAST_EVENTS:
         cause = f"only {usable} lots were built on from {real.start + 1} to {real.to}"
         cause += f", and a fit needs {LEAST_EVENTS}."
@@ -212,13 +215,13 @@ def _require_events(places: Collection[Places], real: Observed, file: Any) -> No
 def _fit_notes(
     model: Model,
     real: Observed,
-    places: Mapping[str, Places],
+    locations: Mapping[str, LocationLikelihood],
     best: Fit,
     dispersion: float,
     estimates: Mapping[str, Estimate],
 ) -> Iterator[Note]:
     """Yield the notes of a fit."""
-    for name, each in places.items():
+    for name, each in locations.items():
         text = f"{name}: {each.events:,} event{'s' * (each.events != 1)} from {real.start + 1} to {real.to}"
         if each.outside:
             text += f", and {each.outside:,} left out, where the plan or the lot leaves no room"
@@ -228,7 +231,7 @@ def _fit_notes(
             yield Note("assumed", f"{text}. That is few, so its own parameters stay near their defaults.")
         else:
             yield Note("assumed", f"{text}, so its own parameters keep their defaults.")
-    if unseen := [name for name in model.processes if name not in places]:
+    if unseen := [name for name in model.processes if name not in locations]:
         yield Note("assumed", f"Buildings say nothing of {', '.join(unseen)}, which are not fitted.")
     if dispersion >= 1.2:
         text = f"Building comes in clusters, so {dispersion:.1f} events count as one independent one."

@@ -16,8 +16,8 @@ from geo_urbanca.calibration.events import events_of, open_cells
 from geo_urbanca.calibration.observed import Observed
 from geo_urbanca.calibration.optimiser import Fit, evidence, selector, solve
 from geo_urbanca.calibration.prior import Prior
-from geo_urbanca.model import Model, Scene
-from geo_urbanca.model.expressions.gradient import Stack
+from geo_urbanca.model import Model, TownState
+from geo_urbanca.model.expressions.gradient import BatchGradient
 from geo_urbanca.model.expressions.graph import Expr
 
 #: Beyond this many rows, cells without an event are sampled and weighted.
@@ -28,11 +28,11 @@ _STRAY = 1e-4
 
 def relative_rate(model: Model, process: str) -> Expr:
     """Return P / ξ̄, to which the rate of a process's events is proportional."""
-    law = model.processes[process]
-    return law.potential / law.mean_size
+    compiled = model.processes[process]
+    return compiled.potential / compiled.mean_size
 
 
-class Places:
+class LocationLikelihood:
     """The cells that were open to one process in each year, and those that had an event.
 
     Attributes
@@ -48,18 +48,18 @@ class Places:
         model: Model,
         process: str,
         uses: list[str],
-        scene: Scene,
+        state: TownState,
         observed: Observed,
         vary: Collection[str],
         most_rows: float = MOST_ROWS,
     ) -> None:
-        self._stack = Stack(relative_rate(model, process), model.parameters, vary)
-        self.names, self.outside = self._stack.names, 0
+        self._batch = BatchGradient(relative_rate(model, process), model.parameters, vary)
+        self.names, self.outside = self._batch.names, 0
         rng = np.random.default_rng(0)
         quota = most_rows / max(observed.buildings["year"].nunique(), 1)
         cells, hits, weights = [np.zeros(0, np.intp)], [np.zeros(0, bool)], [np.zeros(0)]
-        for then, buildings in observed.replay(scene):
-            built = np.zeros(scene.size, dtype=bool)
+        for then, buildings in observed.replay(state):
+            built = np.zeros(state.size, dtype=bool)
             built[events_of(buildings, uses).index] = True
             if not built.any():
                 continue
@@ -67,8 +67,8 @@ class Places:
             self.outside += int((built & ~is_open).sum())
             if (built & is_open).any():
                 share = min(1.0, quota / max((is_open & ~built).sum(), 1))
-                rows = np.flatnonzero(is_open & (built | (rng.random(scene.size) < share)))
-                self._stack.add(then, rows)
+                rows = np.flatnonzero(is_open & (built | (rng.random(state.size) < share)))
+                self._batch.add(then, rows)
                 cells.append(rows)
                 hits.append(built[rows])
                 weights.append(np.where(built[rows], 1.0, 1 / share))
@@ -87,11 +87,11 @@ class Places:
 
     def chances(self, values: Mapping[str, float]) -> Floats:
         """Return the chance of an event in each row."""
-        return -np.expm1(-self._rates(self._stack(values))[0])
+        return -np.expm1(-self._rates(self._batch(values))[0])
 
     def loss(self, values: Mapping[str, float]) -> float:
         """Return minus the log-likelihood."""
-        return self._loss(self._rates(self._stack(values))[0])
+        return self._loss(self._rates(self._batch(values))[0])
 
     def expand(self, values: Mapping[str, float]) -> tuple[float, Floats, Floats]:
         """Return the loss, its gradient and the information."""
@@ -130,7 +130,7 @@ class Places:
 
     def _scores(self, values: Mapping[str, float]) -> tuple[Floats, Floats, Floats, Floats]:
         """Return by row: the rate, its logarithm's derivatives, and the score and information for that."""
-        relative, slopes = self._stack.derivatives(values)
+        relative, slopes = self._batch.derivatives(values)
         rates, relative = self._rates(relative)
         if_hit = rates / np.expm1(np.minimum(rates, 100))
         information = self._weight * rates * if_hit
@@ -144,14 +144,14 @@ class Places:
 _LEAST_INFORMATION = 0.02
 
 
-def informed(terms: Sequence[Places], model: Model, names: Sequence[str]) -> dict[str, float]:
+def informed(terms: Sequence[LocationLikelihood], model: Model, names: Sequence[str]) -> dict[str, float]:
     """Return the parameters on which the events have a bearing, with their information in prior units."""
     information = np.diag(evidence(terms, Prior(model, names), np.zeros(len(names)))[2])
     return {name: each for name, each in zip(names, information, strict=True) if each >= _LEAST_INFORMATION}
 
 
-def fit_places(
-    terms: Sequence[Places], prior: Prior, district: Ints, progress: Callable[[float], None]
+def fit_locations(
+    terms: Sequence[LocationLikelihood], prior: Prior, district: Ints, progress: Callable[[float], None]
 ) -> tuple[Fit, float]:
     """Return the fit, and how many events count as one independent one.
 
@@ -166,7 +166,7 @@ def fit_places(
     return fit, dispersion
 
 
-def _dispersion(terms: Sequence[Places], fit: Fit, district: Ints) -> float:
+def _dispersion(terms: Sequence[LocationLikelihood], fit: Fit, district: Ints) -> float:
     scores = np.sum(
         [term.scores_by(district, fit.values) @ selector(term, fit.prior, fit.point) for term in terms],
         axis=0,

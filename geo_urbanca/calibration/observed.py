@@ -17,7 +17,7 @@ from geo_urbanca.city import City, Setup, unpack
 from geo_urbanca.columns import VOLUMES
 from geo_urbanca.ensemble.start import check_years
 from geo_urbanca.errors import InputError, Note
-from geo_urbanca.model import Scene
+from geo_urbanca.model import TownState
 from geo_urbanca.model.state import FADING
 from geo_urbanca.prepare.buildings import OUTBUILDING
 from geo_urbanca.prepare.loaded_study import load_town
@@ -65,23 +65,23 @@ class Observed:
         """Return the volume built in each cell."""
         return np.bincount(self.buildings["cell"], self.buildings["volume"], size).astype(float)
 
-    def replay(self, scene: Scene) -> Iterator[tuple[Scene, pd.DataFrame]]:
+    def replay(self, state: TownState) -> Iterator[tuple[TownState, pd.DataFrame]]:
         """Yield the town at the start of each year in which something was built, and those buildings.
 
         The plan stays as it was at the start, as it would in a forecast.
         """
-        scene = replace(scene, start=scene.start or scene)
+        state = replace(state, start=state.start or state)
         if not self.dated:
-            yield scene, self.buildings
+            yield state, self.buildings
             return
         by_year = {int(year): rows for year, rows in self.buildings.groupby("year")}
         for year in range(self.start + 1, self.to + 1):
-            columns = dict(scene.columns)
+            columns = dict(state.columns)
             if year in by_year:
-                yield scene, by_year[year]
+                yield state, by_year[year]
                 columns = _with_buildings(columns, by_year[year])
             columns["n_recent"] = columns["n_recent"] * FADING
-            scene = replace(scene, columns=columns, year=year)
+            state = replace(state, columns=columns, year=year)
 
 
 def _with_buildings(before: dict[str, Floats], built: pd.DataFrame) -> dict[str, Floats]:

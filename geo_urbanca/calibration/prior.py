@@ -9,7 +9,7 @@ import numpy as np
 
 from geo_urbanca._utils.arrays import Floats
 from geo_urbanca.model import Model
-from geo_urbanca.parameters.transforms import coordinate
+from geo_urbanca.parameters.transforms import transform_of
 
 #: Standard deviations on each parameter's coordinate. That of a point is a share of its statement's span.
 SPREADS = {
@@ -49,7 +49,7 @@ def usual_choice(model: Model, names: Iterable[str]) -> list[str]:
 
 def can_move(model: Model, name: str) -> bool:
     """Say whether a value lies inside its range. A floor or weight of 0 is a decision, and is kept."""
-    axis = coordinate(model, name)
+    axis = transform_of(model, name)
     return axis.kind == "linear" or axis.low < model.parameters[name] < axis.high
 
 
@@ -61,7 +61,7 @@ class Prior:
 
     def __init__(self, model: Model, names: Sequence[str]) -> None:
         self.model, self.names = model, list(names)
-        self._axes = [coordinate(model, name) for name in names]
+        self._axes = [transform_of(model, name) for name in names]
         self._centre = np.array([self._position(name) for name in names])
         self._spread = np.array([self._spread_of(name) for name in names])
         rows, gaps = [], []
@@ -75,7 +75,7 @@ class Prior:
         self._gap_slopes = np.reshape(rows, (len(rows), len(names))) / np.reshape(gaps, (-1, 1))
 
     def _position(self, name: str) -> float:
-        return coordinate(self.model, name).to(self.model.parameters[name])
+        return transform_of(self.model, name).to(self.model.parameters[name])
 
     def _points(self, statement: str) -> list[str]:
         count = len(self.model.spec.statements[statement].points)
@@ -86,7 +86,7 @@ class Prior:
         if kind_of(name) == "points":
             points = self._points(name.split(".")[1])
             return spread * (self._position(points[-1]) - self._position(points[0])) * 2 / len(points)
-        is_linear = coordinate(self.model, name).kind == "linear"
+        is_linear = transform_of(self.model, name).kind == "linear"
         return spread * (abs(self.model.parameters[name]) or 1.0) if is_linear else spread
 
     def values(self, x: Floats) -> dict[str, float]:

@@ -16,8 +16,8 @@ from geo_urbanca.calibration.events import events_of, open_cells
 from geo_urbanca.calibration.observed import Observed
 from geo_urbanca.calibration.optimiser import Fit, solve
 from geo_urbanca.calibration.prior import Prior, can_move
-from geo_urbanca.model import Model, Scene, evaluate
-from geo_urbanca.model.expressions.gradient import Stack, row_parameters
+from geo_urbanca.model import Model, TownState, evaluate
+from geo_urbanca.model.expressions.gradient import BatchGradient, row_parameters
 from geo_urbanca.parameters.fitted import Estimate
 from geo_urbanca.parameters.transforms import Z90
 from geo_urbanca.prepare.stock import ORDINARY_LOTS
@@ -31,16 +31,18 @@ _LARGEST_RATIO = 5.0
 class _Mean:
     """The gamma quasi-likelihood of one good's mean, with the parameters of earlier goods `held`."""
 
-    def __init__(self, stack: Stack, sizes: Floats, dispersion: float, held: dict[str, float]) -> None:
-        self.names, self._stack, self._held = stack.names, stack, held
+    def __init__(
+        self, batch: BatchGradient, sizes: Floats, dispersion: float, held: dict[str, float]
+    ) -> None:
+        self.names, self._batch, self._held = batch.names, batch, held
         self._sizes, self._dispersion = sizes, dispersion
 
     def loss(self, values: Mapping[str, float]) -> float:
-        mean = np.maximum(self._stack({**self._held, **values}), 1e-6)
+        mean = np.maximum(self._batch({**self._held, **values}), 1e-6)
         return float((self._sizes / mean + np.log(mean)).sum() / self._dispersion)
 
     def expand(self, values: Mapping[str, float]) -> tuple[float, Floats, Floats]:
-        mean, slopes = self._stack.derivatives({**self._held, **values})
+        mean, slopes = self._batch.derivatives({**self._held, **values})
         mean = np.maximum(mean, 1e-6)
         slopes /= mean[:, None]
         gradient = (1 - self._sizes / mean) @ slopes
@@ -57,31 +59,31 @@ def _measured(model: Model, process: str) -> dict[str, str]:
     """Return each good that a building shows, and the column of the buildings that holds it."""
     spec = model.spec.processes[process]
     columns = {spec.jump.get("area_cover", "").strip(): "footprint", spec.produces: "volume"}
-    return {good: columns[good] for good, law in spec.goods.items() if good in columns and law.like}
+    return {good: columns[good] for good, size in spec.goods.items() if good in columns and size.like}
 
 
 def fit_sizes(
-    model: Model, process: str, uses: list[str], scene: Scene, observed: Observed, vary: Collection[str]
+    model: Model, process: str, uses: list[str], state: TownState, observed: Observed, vary: Collection[str]
 ) -> tuple[list[Fit], dict[str, Estimate]]:
     """Return the fit of each good's mean, and the estimates of their concentrations."""
     goods = _measured(model, process)
     wanted = set(size_parameters(model, process)).intersection(vary)
-    stacks = {
-        good: Stack(law.mean, model.parameters, row_parameters(law.mean) & wanted)
-        for good, law in model.processes[process].goods.items()
+    batches = {
+        good: BatchGradient(size.mean, model.parameters, row_parameters(size.mean) & wanted)
+        for good, size in model.processes[process].goods.items()
         if good in goods
     }
     sample = []
-    for then, events in _buildings(model, process, uses, scene, observed) if wanted else ():
+    for then, events in _buildings(model, process, uses, state, observed) if wanted else ():
         sample.append(events)
-        for stack in stacks.values():
-            stack.add(then, events.index.to_numpy())
+        for batch in batches.values():
+            batch.add(then, events.index.to_numpy())
     if not sample:
         return [], {}
     built, fits = pd.concat(sample), []
     values: dict[str, float] = {}
-    for good, stack in stacks.items():
-        expected = np.maximum(stack(values), 1e-6)
+    for good, batch in batches.items():
+        expected = np.maximum(batch(values), 1e-6)
         sizes = built[goods[good]].to_numpy()
         # Between two maps a gain in volume may come with none in cover.
         sizes = np.where(sizes > 0, sizes, expected)
@@ -89,17 +91,17 @@ def fit_sizes(
         ratio = sizes / expected
         # A few buildings that happen to be alike must not pass for certainty.
         scatter = (((ratio / ratio.mean() - 1) ** 2).sum() + 1) / (len(ratio) + 2)
-        own = [name for name in stack.names if f".goods.{good}." in name and can_move(model, name)]
-        fits.append(solve([_Mean(stack, sizes, scatter, values)], Prior(model, own)))
+        own = [name for name in batch.names if f".goods.{good}." in name and can_move(model, name)]
+        fits.append(solve([_Mean(batch, sizes, scatter, values)], Prior(model, own)))
         values = values | fits[-1].values
-    return fits, _concentrations(model.with_parameters(values), process, uses, scene, observed, wanted)
+    return fits, _concentrations(model.with_parameters(values), process, uses, state, observed, wanted)
 
 
 def _buildings(
-    model: Model, process: str, uses: list[str], scene: Scene, observed: Observed
-) -> Iterator[tuple[Scene, pd.DataFrame]]:
+    model: Model, process: str, uses: list[str], state: TownState, observed: Observed
+) -> Iterator[tuple[TownState, pd.DataFrame]]:
     """Yield each year's town and the size of an event in each open cell that had one."""
-    for then, buildings in observed.replay(scene):
+    for then, buildings in observed.replay(state):
         events = events_of(buildings, uses)
         if len(events) and len(events := events[open_cells(model, process, then)[events.index]]):
             free = then.columns["area_net"] - then.columns["land_used"]
@@ -109,15 +111,15 @@ def _buildings(
 
 
 def _concentrations(
-    model: Model, process: str, uses: list[str], scene: Scene, observed: Observed, vary: Collection[str]
+    model: Model, process: str, uses: list[str], state: TownState, observed: Observed, vary: Collection[str]
 ) -> dict[str, Estimate]:
     """Match the variance of where each good lies in its interval: m (1 − m) / (concentration + 1)."""
-    laws, goods = model.processes[process].goods, _measured(model, process)
+    distributions, goods = model.processes[process].goods, _measured(model, process)
     squares: dict[str, list[Floats]] = {good: [] for good in goods}
-    for then, events in _buildings(model, process, uses, scene, observed):
+    for then, events in _buildings(model, process, uses, state, observed):
         cells, draws = events.index.to_numpy(), list[Floats]()
-        for good, law in laws.items():
-            values = evaluate([law.fraction, law.low, law.high], then, model.parameters, draws)
+        for good, size in distributions.items():
+            values = evaluate([size.fraction, size.low, size.high], then, model.parameters, draws)
             mean, low, high = (np.broadcast_to(each, then.size) for each in values)
             draws.append(mean.copy())
             if good in goods:

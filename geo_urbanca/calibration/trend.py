@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from geo_urbanca.calibration.observed import Observed
-from geo_urbanca.model import Model, Scene
+from geo_urbanca.model import Model, TownState
 from geo_urbanca.parameters.fitted import TREND, Estimate
-from geo_urbanca.parameters.transforms import Z90, coordinate
+from geo_urbanca.parameters.transforms import Z90, transform_of
 
 #: For each of TREND, the uses that it drives and the column of their stock.
 DRIVES = dict(zip(TREND, [(["res", "office"], "vol_res"), (["ind"], "vol_ind")], strict=True))
@@ -18,7 +18,9 @@ _USUAL_SWING, _USUAL_WEIGHT = 0.5, 2
 _DECADES = 4
 
 
-def fit_trend(model: Model, scene: Scene, standing: pd.DataFrame, observed: Observed) -> dict[str, Estimate]:
+def fit_trend(
+    model: Model, state: TownState, standing: pd.DataFrame, observed: Observed
+) -> dict[str, Estimate]:
     """Return the growth that would build the period's volume again, in as many years after it.
 
     Growth compounds, so the period's plain yearly share would have building speed up, which it need not.
@@ -30,12 +32,12 @@ def fit_trend(model: Model, scene: Scene, standing: pd.DataFrame, observed: Obse
         volume = new["volume"].sum()
         if volume <= 0:
             continue
-        stock = scene.columns[column].sum() + volume
+        stock = state.columns[column].sum() + volume
         value = min((1 + volume / stock) ** (1 / (observed.to - observed.start)) - 1, 0.19)
         history = pd.concat([standing[standing["use"].isin(uses)], new]) if observed.dated else new[:0]
         # A few large buildings make a less certain trend than many small ones.
         spread = np.sqrt(_swing(history, observed.to) + (new["volume"] ** 2).sum() / volume**2)
-        axis = coordinate(model, name)
+        axis = transform_of(model, name)
         low, high = (axis.back(axis.to(value) + side * Z90 * spread) for side in (-1, 1))
         found[name] = Estimate(value, low, high)
     return found

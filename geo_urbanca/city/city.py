@@ -27,7 +27,7 @@ from geo_urbanca.engine.reference import Reference
 from geo_urbanca.engine.stochastic.simulation import steps_per_year
 from geo_urbanca.errors import InputError, Note, suggest
 from geo_urbanca.guess.from_frames import town_from_frames
-from geo_urbanca.model import Model, Scene
+from geo_urbanca.model import Model, TownState
 from geo_urbanca.network import NetworkSettings
 from geo_urbanca.prepare.prepared_state import is_prepared
 from geo_urbanca.study import Study
@@ -145,7 +145,7 @@ class City:
                 cells[name] = values.to_numpy()
         cells["new_vol"] = 0.0
         self._simulation: Simulation | None = None
-        self._first = self._last = Scene(read_columns(cells, setup.model), setup.access.rings, self.year)
+        self._first = self._last = TownState(read_columns(cells, setup.model), setup.access.rings, self.year)
         self._write(self._first)
 
     def __repr__(self) -> str:
@@ -158,18 +158,18 @@ class City:
         """
         if not 0 <= years < math.inf:
             raise InputError(f"the town cannot advance by {years} years.", "Give 0 or more.", place="years")
-        scene = self._scene()
+        state = self._state()
         if self._simulation is None:
-            self._simulation = Simulation(self._setup.model, scene, seed=self.seed, dt_days=self.dt)
+            self._simulation = Simulation(self._setup.model, state, seed=self.seed, dt_days=self.dt)
         elif any(
-            not np.array_equal(v, self._last.columns[k], equal_nan=True) for k, v in scene.columns.items()
+            not np.array_equal(v, self._last.columns[k], equal_nan=True) for k, v in state.columns.items()
         ):
-            self._simulation.change(scene)
+            self._simulation.change(state)
         try:
             self._simulation.advance(years)
         finally:
             # Also after Ctrl-C, so that the frame and the year never fall behind the engine.
-            self._last, self.year = self._simulation.scene, self._simulation.year
+            self._last, self.year = self._simulation.state, self._simulation.year
             self._write(self._last)
 
     @property
@@ -196,11 +196,11 @@ class City:
         if len(matches) != 1:
             remedy = "Give one label of cells.index, such as cells.index[0]."
             raise InputError(f"{len(matches)} cells have the label {cell!r}.", remedy)
-        return explain(self._setup.model, self._scene(), int(matches[0]), rule)
+        return explain(self._setup.model, self._state(), int(matches[0]), rule)
 
     def intensities(self) -> pd.DataFrame:
         """Return the intensity λ (4.1.5) of each process in each cell now, in events a year."""
-        rates = Reference(self._setup.model, self._scene(), np.random.default_rng(self.seed)).intensities()
+        rates = Reference(self._setup.model, self._state(), np.random.default_rng(self.seed)).intensities()
         return pd.DataFrame(rates, index=self._index).iloc[np.argsort(self._positions())]
 
     def ring(self, name: str, number: int = 1) -> Graph:
@@ -224,22 +224,22 @@ class City:
             raise InputError("the cells' shapes, order or CRS were changed.", remedy)
         return positions
 
-    def _scene(self) -> Scene:
+    def _state(self) -> TownState:
         """Return the town as the frame now has it."""
         positions = self._positions()
         columns = {
             name: values[positions] for name, values in read_columns(self.cells, self._setup.model).items()
         }
-        scene = Scene(columns, self._setup.access.rings, self.year)
+        state = TownState(columns, self._setup.access.rings, self.year)
         # Edits made before the first step belong to the starting state.
         if self.year == self._first.year:
-            self._first = scene
-        return replace(scene, start=self._first)
+            self._first = state
+        return replace(state, start=self._first)
 
-    def _write(self, scene: Scene) -> None:
+    def _write(self, state: TownState) -> None:
         order = np.argsort(self._positions())
-        columns = describe(self._setup.model, scene) | {"p_built": (scene.columns["new_vol"] > 0) * 1.0}
-        columns |= {name: scene.columns[name] for name in DUE if name in self.cells.columns}
+        columns = describe(self._setup.model, state) | {"p_built": (state.columns["new_vol"] > 0) * 1.0}
+        columns |= {name: state.columns[name] for name in DUE if name in self.cells.columns}
         for name, values in columns.items():
             self.cells[name] = values[order]
 
@@ -251,8 +251,8 @@ def from_setup(setup: Setup, seed: int | None, dt: float, kind: type[City] = Cit
     return city
 
 
-def unpack(city: City) -> tuple[Setup, Scene, gpd.GeoDataFrame]:
+def unpack(city: City) -> tuple[Setup, TownState, gpd.GeoDataFrame]:
     """Return what an analysis starts from: the set-up, the town now, and a copy of its frame to match."""
     if not isinstance(city, City):
         raise InputError("the first argument must be a City.", "For a study file, use City.from_study(path).")
-    return city._setup, city._scene(), city.cells.iloc[city._positions()].copy()
+    return city._setup, city._state(), city.cells.iloc[city._positions()].copy()

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from geo_urbanca.errors import InputError, suggest
-from geo_urbanca.model import Model, Scene, evaluate
+from geo_urbanca.model import Model, TownState, evaluate
 
 
-def explain(model: Model, scene: Scene, position: int, rule: str | None) -> pd.DataFrame:
+def explain(model: Model, state: TownState, position: int, rule: str | None) -> pd.DataFrame:
     """Return the truth of each rule and statement in one cell: all of them, or those under `rule`."""
     spec, fuzzy = model.spec, model.fuzzy
     known = [*model.processes, *spec.rules, *spec.statements]
@@ -24,14 +24,14 @@ def explain(model: Model, scene: Scene, position: int, rule: str | None) -> pd.D
         for (name, _), process in zip(rows, is_process, strict=True)
     ]
     measured = [name for name, _ in rows if name in fuzzy.measures]
-    values = evaluate([*truths, *(fuzzy.measures[name] for name in measured)], scene, model.parameters)
+    values = evaluate([*truths, *(fuzzy.measures[name] for name in measured)], state, model.parameters)
     here = [float(value[position] if np.ndim(value) else value) for value in values]
     measures = dict(zip(measured, here[len(rows) :], strict=True))
     for name in measured:
         node = fuzzy.measures[name]
         if node.op == "column":
             # Formulas read a missing value as 0; the user should see that it is missing.
-            measures[name] = float(scene.columns[node.value][position])
+            measures[name] = float(state.columns[node.value][position])
     table = []
     for (name, parent), process, truth in zip(rows, is_process, here, strict=False):
         kind = "process" if process else "rule" if name in spec.rules else "statement"

@@ -10,7 +10,7 @@ import pandas as pd
 from geo_urbanca._utils.arrays import Floats
 from geo_urbanca.columns import DUE, LIMITS, LOT, MAIN_USES, PLAN, STATE
 from geo_urbanca.errors import InputError, examples, suggest
-from geo_urbanca.model import DYNAMIC, USES, Model, Scene, evaluate
+from geo_urbanca.model import DYNAMIC, USES, Model, TownState, evaluate
 from geo_urbanca.model.state import INVARIANTS, PLAN_CAPS, ROUNDING, without_farms
 
 _REQUIRED = [name for name in (*STATE, *LIMITS, *PLAN, *LOT) if name != "plan_zone"]
@@ -71,43 +71,43 @@ def _numbers(column: pd.Series, name: str) -> Floats:
     return numbers.to_numpy(dtype=float, na_value=np.nan, copy=True)
 
 
-def describe(model: Model, scene: Scene) -> dict[str, Any]:
+def describe(model: Model, state: TownState) -> dict[str, Any]:
     """Return the columns that a scene gives the user: its state, and what follows from that."""
-    columns = scene.columns
+    columns = state.columns
     # What was under way at the start must be shown as finished, or the old figures would stand.
-    under_way = any(each.columns[name].any() for each in (scene, scene.start or scene) for name in DUE)
+    under_way = any(each.columns[name].any() for each in (state, state.start or state) for name in DUE)
     keep_due = model.spec.extensions.delay > 0 or under_way
     found: dict[str, Any] = {name: columns[name] for name in DYNAMIC if keep_due or name not in DUE}
     truths = [model.fuzzy.truths[use].value for use in USES]
-    *scores, rent = evaluate([*truths, model.formulas.rent(truths[0])], scene, model.parameters)
-    ones = np.ones(scene.size)
+    *scores, rent = evaluate([*truths, model.formulas.rent(truths[0])], state, model.parameters)
+    ones = np.ones(state.size)
     found |= {f"q_{use}": 10 * score * ones for use, score in zip(USES, scores, strict=True)}
     found["rent_home"] = rent * ones
-    found["vol_left"] = _capacity(model, scene)
-    found["main_use"] = _main_use(scene)
+    found["vol_left"] = _capacity(model, state)
+    found["main_use"] = _main_use(state)
     return found
 
 
-def _capacity(model: Model, scene: Scene) -> Floats:
+def _capacity(model: Model, state: TownState) -> Floats:
     """Return the volume that could still be built: the plan's, on land where some building fits."""
-    columns = scene.columns
+    columns = state.columns
     # Farmland gives way to building, so it counts as free here.
     cleared = without_farms(columns)
     builders = [name for name in model.processes if model.spec.processes[name].builds]
     roots = [
         node for name in builders for node in (model.processes[name].allowed, model.processes[name].room)
     ]
-    values = evaluate(roots, Scene(cleared, scene.rings, scene.year, scene.start), model.parameters)
+    values = evaluate(roots, TownState(cleared, state.rings, state.year, state.start), model.parameters)
     on_free_land = columns["max_edif"] * (columns["area_net"] - cleared["land_used"])
-    capacity = np.zeros(scene.size)
+    capacity = np.zeros(state.size)
     for name, allowed, room in zip(builders, values[::2], values[1::2], strict=True):
         ceiling = np.inf if model.spec.processes[name].clears else on_free_land
         capacity = np.maximum(capacity, np.where((allowed > 0) & (room >= 0), ceiling, 0))
     return np.clip(PLAN_CAPS[0].left(columns), 0, capacity)
 
 
-def _main_use(scene: Scene) -> Any:
-    c = scene.columns
+def _main_use(state: TownState) -> Any:
+    c = state.columns
     volumes = np.array(
         [
             c["vol_res"] - c["used_off"],

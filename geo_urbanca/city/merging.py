@@ -12,14 +12,14 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from geo_urbanca._utils.arrays import Bools, Floats, Ints, Shapes
-from geo_urbanca._utils.points import place_cells
+from geo_urbanca._utils.points import cell_points
 from geo_urbanca.city.city import City, from_setup, unpack
 from geo_urbanca.city.frames import describe
 from geo_urbanca.city.setup import set_up
 from geo_urbanca.columns import ACCESS, DUE, LIMITS, LOT, PLAN, STATE, VOLUMES
 from geo_urbanca.errors import InputError, Note, suggest
 from geo_urbanca.guess.from_frames import town_from_frames
-from geo_urbanca.model import Model, Scene, evaluate
+from geo_urbanca.model import Model, TownState, evaluate
 from geo_urbanca.model.expressions.graph import walk
 
 #: Parcels closer than this many metres touch; and a block wider than the second is cut into squares of it.
@@ -41,8 +41,8 @@ def merge_cells(city: City, by: str = "blocks") -> City:
     by
         "blocks", for cells of one zone that touch; or a column, such as ``"plan_zone"``.
     """
-    setup, scene, cells = unpack(city)
-    model, columns = setup.model, scene.columns
+    setup, state, cells = unpack(city)
+    model, columns = setup.model, state.columns
     if by != "blocks" and (by not in cells.columns or by == cells.geometry.name):
         known = ["blocks", *cells.columns.drop(cells.geometry.name)]
         raise InputError(f"the cells have no column {by!r}.", suggest(by, known), place="merge")
@@ -56,7 +56,7 @@ def merge_cells(city: City, by: str = "blocks") -> City:
     )
     group = pd.factorize(2 * key + columns["is_border"])[0]
 
-    merged = pd.DataFrame(_merge_numbers(model, scene, group))
+    merged = pd.DataFrame(_merge_numbers(model, state, group))
     largest = pd.Series(columns["area_net"]).groupby(group).idxmax().to_numpy()
     texts = [source for source, _ in model.formulas.text_tests.values()]
     for name in dict.fromkeys(["plan_zone", *texts, *([] if by == "blocks" else [by])]):
@@ -76,9 +76,9 @@ def merge_cells(city: City, by: str = "blocks") -> City:
     return from_setup(coarse, city.seed, city.dt)
 
 
-def _merge_numbers(model: Model, scene: Scene, group: Ints) -> dict[str, Floats | Bools]:
-    columns = dict(scene.columns)
-    area, room = columns["area_net"], describe(model, scene)["vol_left"]
+def _merge_numbers(model: Model, state: TownState, group: Ints) -> dict[str, Floats | Bools]:
+    columns = dict(state.columns)
+    area, room = columns["area_net"], describe(model, state)["vol_left"]
 
     def total(values: Floats) -> Floats:
         return np.bincount(group, values).astype(float)
@@ -92,9 +92,9 @@ def _merge_numbers(model: Model, scene: Scene, group: Ints) -> dict[str, Floats 
             return total(np.where(known, values, 0) * weight) / total(known * weight)
 
     usable = room > 0
-    for law in model.processes.values():
-        if "land_used" in law.jump:
-            allowed, margin = evaluate([law.allowed, law.room], scene, model.parameters)
+    for compiled in model.processes.values():
+        if "land_used" in compiled.jump:
+            allowed, margin = evaluate([compiled.allowed, compiled.room], state, model.parameters)
             usable |= (allowed > 0) & (margin >= 0)
     columns["land_used"] = np.where(usable, columns["land_used"], area)
     sums = [node for node in walk(model.roots()) if node.op in ("ring", "total")]
@@ -124,7 +124,7 @@ def _merge_numbers(model: Model, scene: Scene, group: Ints) -> dict[str, Floats 
 
 def _blocks(cells: gpd.GeoDataFrame, area_net: Floats, shapes: Shapes) -> Ints:
     """Return each cell's piece of the land, as streets, water and the borders of zones cut it."""
-    points = place_cells(cells.geometry)
+    points = cell_points(cells.geometry)
     places, crs = np.zeros((len(cells), 2)), points.crs
     places[points.located] = points.xy
     metric = shapes if crs is None else gpd.GeoSeries(shapes, crs=cells.crs).to_crs(crs).to_numpy()

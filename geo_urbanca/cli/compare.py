@@ -36,7 +36,7 @@ def command(
     analysis = partial(
         compare, scenarios=scenarios, runs=runs, params=params, workers=workers, scheduler=scheduler
     )
-    shared.carry_out(
+    shared.run_and_write(
         analysis,
         study,
         output,

@@ -43,7 +43,7 @@ def command(
         workers=workers,
         scheduler=scheduler,
     )
-    shared.carry_out(
+    shared.run_and_write(
         analysis,
         study,
         output,

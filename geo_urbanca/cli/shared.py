@@ -49,7 +49,7 @@ Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use this
 Formats = Annotated[list[Format] | None, typer.Option("--format", help="Also write the map in this format.")]
 
 
-def carry_out(
+def run_and_write(
     analysis: Callable[..., Outcome],
     study: Path,
     output: Path,
@@ -81,7 +81,7 @@ def carry_out(
     seed = checkpoint.saved_seed(resume) if seed is None else seed
     with console.progress("Preparing the town"):
         city = City.from_study(loaded, year=start, seed=seed, dt=dt)
-    with console.progress("Simulating") as report, stopping(resume):
+    with console.progress("Simulating") as report, exit_on_interrupt(resume):
         outcome = analysis(city, to=to, progress=report, resume=resume)
     with console.progress("Writing the result"):
         export.write(outcome, output, formats=[each.value for each in formats or ()])
@@ -93,7 +93,7 @@ def carry_out(
 
 
 @contextmanager
-def stopping(resume: Path | None = None) -> Iterator[None]:
+def exit_on_interrupt(resume: Path | None = None) -> Iterator[None]:
     """End the program at once on Ctrl-C, and say whether a checkpoint is left in `resume`."""
     try:
         yield

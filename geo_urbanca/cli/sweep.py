@@ -65,7 +65,7 @@ def command(
     check_folder(output, [study, *loaded.input_files(), *filter(None, [params])])
     with console.progress("Preparing the town"):
         city = City.from_study(loaded, seed=seed)
-    with console.progress("Sweeping") as report, shared.stopping():
+    with console.progress("Sweeping") as report, shared.exit_on_interrupt():
         outcome = sweep(
             city,
             parameter,

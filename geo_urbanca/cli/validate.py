@@ -52,6 +52,6 @@ def command(
 
     check_period(start, to)
     files = [params, observed, *(load_study(observed).input_files() if observed else [])]
-    shared.carry_out(
+    shared.run_and_write(
         analysis, study, output, start=start, to=to, seed=seed, dt=dt, formats=formats, files=files
     )

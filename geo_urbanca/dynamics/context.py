@@ -15,32 +15,32 @@ import numpy as np
 import pandas as pd
 
 from geo_urbanca._utils.arrays import Floats
-from geo_urbanca._utils.points import place_cells
+from geo_urbanca._utils.points import cell_points
 from geo_urbanca.city import City
 from geo_urbanca.columns import LABELS
 from geo_urbanca.engine.ode.mean_field import MeanField
-from geo_urbanca.ensemble.start import LONGEST, Start, begin
+from geo_urbanca.ensemble.start import LONGEST, RunStart, start_runs
 from geo_urbanca.errors import InputError, Note
-from geo_urbanca.model import Model, Scene
+from geo_urbanca.model import Model, TownState
 from geo_urbanca.parameters.fitted import Parameters
 
 Params = Parameters | str | PathLike[str] | None
 
 
 @dataclass(frozen=True)
-class Subject:
+class AnalysisContext:
     """A town as it is now, with its count of new volume at 0."""
 
-    start: Start
+    start: RunStart
     model: Model
-    scene: Scene
+    state: TownState
 
     @classmethod
-    def of(cls, city: City, params: Params = None, seed: int | None = None) -> Subject:
+    def of(cls, city: City, params: Params = None, seed: int | None = None) -> AnalysisContext:
         """Return the subject for a city, which is left as it is."""
         to = math.ceil(city.year) if isinstance(city, City) else 0
-        start = begin(city, to=to, runs=1, seed=seed, method="ode", params=params)
-        return cls(start, start.course.model, start.course.scene)
+        start = start_runs(city, to=to, runs=1, seed=seed, method="ode", params=params)
+        return cls(start, start.run_spec.model, start.run_spec.state)
 
     @property
     def cells(self) -> gpd.GeoDataFrame:
@@ -50,8 +50,8 @@ class Subject:
     @cached_property
     def places(self) -> Floats:
         """Where each cell is, in metres; NaN if it has no shape."""
-        found = place_cells(self.cells.geometry)
-        places = np.full((self.scene.size, 2), np.nan)
+        found = cell_points(self.cells.geometry)
+        places = np.full((self.state.size, 2), np.nan)
         places[found.located] = found.xy
         return places
 
@@ -70,16 +70,16 @@ class Subject:
         }
 
 
-def grown(model: Model, scene: Scene, years: float) -> MeanField:
+def grown(model: Model, state: TownState, years: float) -> MeanField:
     """Return the ODE, advanced by so many years."""
-    path = MeanField(model, scene)
+    path = MeanField(model, state)
     path.advance(years)
     return path
 
 
-def edited(scene: Scene, columns: Mapping[str, Floats]) -> Scene:
+def edited(state: TownState, columns: Mapping[str, Floats]) -> TownState:
     """Return the town with other values in some columns, and with the same demand."""
-    return replace(scene, columns={**scene.columns, **columns}, start=scene.start or scene)
+    return replace(state, columns={**state.columns, **columns}, start=state.start or state)
 
 
 def moved_share(before: Floats, after: Floats) -> float:

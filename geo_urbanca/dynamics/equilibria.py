@@ -9,7 +9,7 @@ import pandas as pd
 
 from geo_urbanca._utils.arrays import Complexes, Floats
 from geo_urbanca.city import City
-from geo_urbanca.dynamics.context import Params, Subject, check_count
+from geo_urbanca.dynamics.context import AnalysisContext, Params, check_count
 from geo_urbanca.dynamics.solvers import NEUTRAL, NotConvergedError, real_mode, settle, spectrum
 from geo_urbanca.dynamics.subsystem import Subsystem, steady
 from geo_urbanca.errors import InputError
@@ -40,8 +40,8 @@ def equilibrium(
         eigenvalue's ``real`` and ``imaginary`` part (a year), and the ``column`` its mode changes most.
     """
     check_count("modes", modes, 1)
-    subject = Subject.of(city, params)
-    system = Subsystem(*steady(subject.model, subject.scene, processes))
+    context = AnalysisContext.of(city, params)
+    system = Subsystem(*steady(context.model, context.state, processes))
     require_motion(system)
     try:
         x = settle(system, system.start, 0.0)
@@ -51,10 +51,10 @@ def equilibrium(
         raise InputError(f"no equilibrium was reached: {error}.", remedy, place="processes") from None
     values = found.values[:modes]
     columns = [main_column(system, mode) for mode in found.modes[:modes]]
-    state = {name: system.state(x)[name] for name in system.columns}
+    state = {name: system.columns_at(x)[name] for name in system.columns}
     maps = state | {"lead_mode": mode_map(system, found.modes[0], columns[0])}
     return Finding(
-        **subject.parts("equilibrium", maps, column=columns[0]),
+        **context.parts("equilibrium", maps, column=columns[0]),
         summary=[_verdict(values[0], columns[0])],
         table=pd.DataFrame({"real": values.real, "imaginary": values.imag, "column": columns}),
     )
@@ -69,7 +69,7 @@ def require_motion(system: Subsystem) -> None:
 
 def main_column(system: Subsystem, mode: Complexes) -> str:
     """Return the column that a mode changes most, for the column's size."""
-    change, today = system.change(real_mode(mode)), system.state(system.start)
+    change, today = system.change(real_mode(mode)), system.columns_at(system.start)
     return max(system.columns, key=lambda name: np.abs(change[name]).sum() / max(today[name].sum(), 1))
 
 

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from geo_urbanca._utils.arrays import Floats
-from geo_urbanca._utils.parallel import Progress, map_jobs, pulse
+from geo_urbanca._utils.parallel import Progress, heartbeat, map_jobs
 from geo_urbanca.city import City
 from geo_urbanca.columns import STATE
-from geo_urbanca.dynamics.context import Params, Subject, check_count, check_years, grown
+from geo_urbanca.dynamics.context import AnalysisContext, Params, check_count, check_years, grown
 from geo_urbanca.engine import Simulation
 from geo_urbanca.errors import Note
-from geo_urbanca.model import Model, Scene
+from geo_urbanca.model import Model, TownState
 from geo_urbanca.results import Finding
 
 #: The ODE is trusted if its new volume is this close in total, and correlates this well by cell.
@@ -27,7 +27,7 @@ _BATCH = 10
 
 class _Ensemble(NamedTuple):
     model: Model
-    scene: Scene
+    state: TownState
     years: float
     seed: int
     dt: float
@@ -66,8 +66,8 @@ def check_ode(
     """
     check_years(years)
     check_count("runs", runs, 2)
-    subject = Subject.of(city, params, seed)
-    ensemble = _Ensemble(subject.model, subject.scene, years, subject.start.course.seed, city.dt)
+    context = AnalysisContext.of(city, params, seed)
+    ensemble = _Ensemble(context.model, context.state, years, context.start.run_spec.seed, city.dt)
     batches = [range(first, min(first + _BATCH, runs)) for first in range(0, runs, _BATCH)]
     sums = sum(
         map_jobs(_sum_up, ensemble, batches, workers=workers, scheduler=scheduler, progress=progress),
@@ -75,7 +75,7 @@ def check_ode(
     )
     means = sums[0] / runs
     noise = np.maximum(sums[1] / runs - means**2, 0) / (runs - 1)
-    ode = _changes(subject.scene, grown(subject.model, subject.scene, years).scene)
+    ode = _changes(context.state, grown(context.model, context.state, years).state)
 
     with np.errstate(all="ignore"):
         table = pd.DataFrame(
@@ -103,13 +103,13 @@ def check_ode(
     )
     maps = {"ode_vol": ode[0, :-1], "mean_vol": means[0, :-1], "gap": (ode - means)[0, :-1]}
     return Finding(
-        **subject.parts("check_ode", maps, notes, years=years, runs=runs, trusted=trusted),
+        **context.parts("check_ode", maps, notes, years=years, runs=runs, trusted=trusted),
         summary=[summary, "The ODE can be trusted here." if trusted else notes[0].text],
         table=table,
     )
 
 
-def _changes(before: Scene, after: Scene) -> Floats:
+def _changes(before: TownState, after: TownState) -> Floats:
     """Return each column's change by cell, with its total at the end of the row."""
     changes = np.array([after.columns[name] - before.columns[name] for name in _COLUMNS])
     return np.column_stack([changes, changes.sum(axis=1)])
@@ -117,13 +117,13 @@ def _changes(before: Scene, after: Scene) -> Floats:
 
 def _sum_up(ensemble: _Ensemble, runs: range) -> Floats:
     """Return the sums of the changes, and of their squares, over some runs."""
-    first = Simulation(ensemble.model, ensemble.scene, seed=ensemble.seed, dt_days=ensemble.dt)
-    sums = np.zeros((2, len(_COLUMNS), ensemble.scene.size + 1))
+    first = Simulation(ensemble.model, ensemble.state, seed=ensemble.seed, dt_days=ensemble.dt)
+    sums = np.zeros((2, len(_COLUMNS), ensemble.state.size + 1))
     for run in runs:
-        pulse()
+        heartbeat()
         simulation = first.fork(seed=ensemble.seed, run=run)
         simulation.advance(ensemble.years)
-        changes = _changes(ensemble.scene, simulation.scene)
+        changes = _changes(ensemble.state, simulation.state)
         sums += [changes, changes**2]
     return sums
 

@@ -16,11 +16,11 @@ from geo_urbanca._utils.arrays import Bools, Floats
 from geo_urbanca._utils.parallel import Progress, map_jobs
 from geo_urbanca.city import City, read_columns
 from geo_urbanca.columns import DUE, STATE
-from geo_urbanca.dynamics.context import Params, Subject, check_years, edited, grown, moved_share
-from geo_urbanca.dynamics.sweep_parameter import Dial, check_name
+from geo_urbanca.dynamics.context import AnalysisContext, Params, check_years, edited, grown, moved_share
+from geo_urbanca.dynamics.sweep_parameter import SweepParameter, check_name
 from geo_urbanca.engine.ode.mean_field import MeanField
 from geo_urbanca.errors import InputError, Note, examples, suggest
-from geo_urbanca.model import DYNAMIC, Model, Scene
+from geo_urbanca.model import DYNAMIC, Model, TownState
 from geo_urbanca.results import Finding
 
 #: The border steers the result if another border moves this share of the new volume.
@@ -66,29 +66,29 @@ def response(
     """
     check_years(years)
     _check_column(column)
-    subject = Subject.of(city, params)
-    model, scene, chosen = subject.model, subject.scene, _chosen(subject.cells, where)
+    context = AnalysisContext.of(city, params)
+    model, state, chosen = context.model, context.state, _chosen(context.cells, where)
     if not change:
         raise InputError(
             "there is no change to follow.", 'Give one, such as {"max_edif": 0}.', place="change"
         )
     for name in change:
-        check_name(name, [*model.parameters, *(each for each in scene.columns if each in subject.cells)])
+        check_name(name, [*model.parameters, *(each for each in state.columns if each in context.cells)])
     columns = {
-        k: subject.cells[k].astype(float).mask(chosen, v) for k, v in change.items() if k in scene.columns
+        k: context.cells[k].astype(float).mask(chosen, v) for k, v in change.items() if k in state.columns
     }
     if where is not None and not columns:
         raise InputError("a parameter holds for the whole town.", "Leave `where` out.", place="where")
-    checked = read_columns(subject.cells.assign(**columns), model)
+    checked = read_columns(context.cells.assign(**columns), model)
     other = model.with_parameters({name: value for name, value in change.items() if name not in columns})
     paths = (
-        MeanField(model, scene),
-        MeanField(other, edited(scene, {name: checked[name] for name in columns})),
+        MeanField(model, state),
+        MeanField(other, edited(state, {name: checked[name] for name in columns})),
     )
 
-    located = np.isfinite(subject.places[:, 0])
-    outside, distance = located & ~chosen & (located & chosen).any(), np.zeros(scene.size)
-    distance[outside] = cKDTree(subject.places[located & chosen]).query(subject.places[outside])[0]
+    located = np.isfinite(context.places[:, 0])
+    outside, distance = located & ~chosen & (located & chosen).any(), np.zeros(state.size)
+    distance[outside] = cKDTree(context.places[located & chosen]).query(context.places[outside])[0]
     rows = []
     for _ in range(int(years)):
         for path in paths:
@@ -105,7 +105,7 @@ def response(
     else:
         far = "" if np.isnan(last.reach) else f", at {last.reach:,.0f} m on average"
         text += f" in the changed cells, and by {last.outside:+,.0f} in the others{far}."
-    parts = subject.parts("response", {"change": gap}, paths[0].warnings(), years=len(rows), column=column)
+    parts = context.parts("response", {"change": gap}, paths[0].warnings(), years=len(rows), column=column)
     return Finding(**parts, summary=[text], table=table)
 
 
@@ -142,16 +142,16 @@ def sensitivity(
     """
     check_years(years)
     _check_column(column)
-    subject = Subject.of(city, params)
-    model = subject.model
+    context = AnalysisContext.of(city, params)
+    model = context.model
     if parameters is None:
         usual = [k for k in model.parameters if k.startswith("demand.") or k.endswith((".rho", ".kappa"))]
-        parameters = [name for name in usual if Dial(name, 0, 1).acts_on(model)]
+        parameters = [name for name in usual if SweepParameter(name, 0, 1).acts_on(model)]
     names = [parameters] if isinstance(parameters, str) else list(dict.fromkeys(parameters))
     for name in names:
         check_name(name, model.parameters)
     jobs = [{}, *({name: _nudged(model, name)} for name in names)]
-    payload = (model, subject.scene, years, column)
+    payload = (model, context.state, years, column)
     base, *others = map_jobs(_outcome, payload, jobs, workers=workers, scheduler=scheduler, progress=progress)
     rows = []
     for name, job, other in zip(names, jobs[1:], others, strict=True):
@@ -179,15 +179,15 @@ def check_border(city: City, *, years: float = 15, params: Params = None) -> Fin
         ``record["steers"]`` says whether either share is above 5%.
     """
     check_years(years)
-    subject = Subject.of(city, params)
-    model, scene, notes = subject.model, subject.scene, []
-    border = scene.columns["is_border"] > 0
+    context = AnalysisContext.of(city, params)
+    model, state, notes = context.model, context.state, []
+    border = state.columns["is_border"] > 0
     if not border.any():
-        border = _rim(subject.places)
+        border = _rim(context.places)
         text = f"The town has no border cells, so its {border.sum():,} outermost cells were fixed as such."
         notes.append(Note("assumed", text))
-        scene = replace(scene, columns={**scene.columns, "is_border": border.astype(float)}, start=None)
-    columns = scene.columns
+        state = replace(state, columns={**state.columns, "is_border": border.astype(float)}, start=None)
+    columns = state.columns
     if border.all():
         raise InputError(
             "every cell is on the border.", "Study a larger area, or mark fewer cells as border."
@@ -195,12 +195,12 @@ def check_border(city: City, *, years: float = 15, params: Params = None) -> Fin
     # The land of the cells that have buildings gives the density of "built up".
     land = (columns["land_used"] - columns["area_farm"])[~border].sum() or np.inf
     like_town = {name: columns["area_net"] * columns[name][~border].sum() / land for name in _CONTENTS}
-    like_town["area_farm"] = np.zeros(scene.size)
-    like_town["land_used"] = columns["area_net"] if land < np.inf else np.zeros(scene.size)
-    base, found = grown(model, scene, years).column("new_vol"), {}
+    like_town["area_farm"] = np.zeros(state.size)
+    like_town["land_used"] = columns["area_net"] if land < np.inf else np.zeros(state.size)
+    base, found = grown(model, state, years).column("new_vol"), {}
     for case, contents in (("empty", dict.fromkeys(_CONTENTS, 0.0)), ("built up", like_town)):
         other = {name: np.where(border, values, columns[name]) for name, values in contents.items()}
-        found[case] = grown(model, edited(scene, other), years).column("new_vol")
+        found[case] = grown(model, edited(state, other), years).column("new_vol")
     table = pd.DataFrame(
         [((each.sum() - base.sum()) / (base.sum() or 1), moved_share(base, each)) for each in found.values()],
         pd.Index(list(found), name="border"),
@@ -221,7 +221,7 @@ def check_border(city: City, *, years: float = 15, params: Params = None) -> Fin
         warnings.warn(verdict, stacklevel=2)
     empty, full = (each - base for each in found.values())
     maps = {"change": np.where(np.abs(empty) > np.abs(full), empty, full), "is_border": border}
-    parts = subject.parts("check_border", maps, notes, years=years, steers=steers)
+    parts = context.parts("check_border", maps, notes, years=years, steers=steers)
     return Finding(**parts, summary=[*summary, verdict], table=table)
 
 
@@ -268,9 +268,9 @@ def _nudged(model: Model, name: str) -> float:
     return value * 1.1 or 0.01
 
 
-def _outcome(payload: tuple[Model, Scene, float, str], parameters: dict[str, float]) -> Floats:
-    model, scene, years, column = payload
-    return grown(model.with_parameters(parameters), scene, years).column(column)
+def _outcome(payload: tuple[Model, TownState, float, str], parameters: dict[str, float]) -> Floats:
+    model, state, years, column = payload
+    return grown(model.with_parameters(parameters), state, years).column(column)
 
 
 def _rim(places: Floats) -> Bools:

@@ -16,11 +16,11 @@ from scipy.linalg import null_space
 from geo_urbanca._utils.arrays import Bools, Complexes, Floats
 from geo_urbanca.columns import DUE
 from geo_urbanca.dynamics.solvers import TOLERANCE, Linear, NotConvergedError, Operator
-from geo_urbanca.dynamics.sweep_parameter import Dial
+from geo_urbanca.dynamics.sweep_parameter import SweepParameter
 from geo_urbanca.engine.ode.drift import Drift, Flows
 from geo_urbanca.engine.ode.jacobian import Linearisation
 from geo_urbanca.errors import InputError, suggest
-from geo_urbanca.model import Model, Scene, evaluate
+from geo_urbanca.model import Model, TownState, evaluate
 
 _OCCUPANCY = {"used_res", "used_shop", "used_off"}
 
@@ -33,10 +33,10 @@ _PULL = 2.0
 
 def movers(model: Model) -> list[str]:
     """Return the processes that change nothing but the volume in use."""
-    return [name for name, law in model.processes.items() if set(law.jump) <= _OCCUPANCY]
+    return [name for name, compiled in model.processes.items() if set(compiled.jump) <= _OCCUPANCY]
 
 
-def steady(model: Model, scene: Scene, processes: Sequence[str] | None) -> tuple[Model, Scene]:
+def steady(model: Model, state: TownState, processes: Sequence[str] | None) -> tuple[Model, TownState]:
     """Return the model with only these processes and with demands that stay as now, and its town."""
     chosen = movers(model) if processes is None else [processes] if isinstance(processes, str) else processes
     for name in chosen:
@@ -48,14 +48,14 @@ def steady(model: Model, scene: Scene, processes: Sequence[str] | None) -> tuple
         tables[name] = {"enabled": name in chosen}
         if process.demand and process.demand.table:
             years, rates = zip(*sorted(process.demand.table.items()), strict=True)
-            tables[name]["demand"] = {"table": {years[0]: float(np.interp(scene.year, years, rates))}}
+            tables[name]["demand"] = {"table": {years[0]: float(np.interp(state.year, years, rates))}}
         elif process.demand and process.demand.rate and process.demand.growth:
-            elapsed = scene.year - (scene.start or scene).year
+            elapsed = state.year - (state.start or state).year
             rate = process.demand.rate * float(np.exp(process.demand.growth * elapsed))
             tables[name]["demand"] = {"rate": rate, "growth": 0.0}
     still = {"demand": {"growth": 0.0, "growth_industry": 0.0}, "extensions": {"delay": 0.0}}
-    columns = {**scene.columns, **{name: np.zeros(scene.size) for name in DUE}}
-    return model.updated(still, {"processes": tables}), replace(scene, columns=columns, start=None)
+    columns = {**state.columns, **{name: np.zeros(state.size) for name in DUE}}
+    return model.updated(still, {"processes": tables}), replace(state, columns=columns, start=None)
 
 
 class Subsystem:
@@ -78,12 +78,12 @@ class Subsystem:
         The number of totals, of the town or of each cell, that no process changes.
     """
 
-    def __init__(self, model: Model, scene: Scene, dial: Dial | None = None) -> None:
-        self._scene, self._dial = scene, dial
-        vary = [dial.name] if dial else []
-        self._drift = Drift(*(dial.set(model, scene, dial.value(0.5)) if dial else (model, scene)), vary)
+    def __init__(self, model: Model, state: TownState, swept: SweepParameter | None = None) -> None:
+        self._state, self._swept = state, swept
+        vary = [swept.name] if swept else []
+        self._drift = Drift(*(swept.set(model, state, swept.value(0.5)) if swept else (model, state)), vary)
         self._linearisation = Linearisation(self._drift, vary)
-        self._today = self._drift.state(scene)
+        self._today = self._drift.vector(state)
         rng = np.random.default_rng(0)
         # Disturbances of many sizes: a demand that is capped when far from its aim would seem constant.
         sizes = 10 ** rng.uniform(-4, -1, (len(self._today) + 10, len(self._today), 1))
@@ -102,7 +102,7 @@ class Subsystem:
         self._find_conserved(np.array([flows.change * self._active for flows in probes]))
         self.start = self._pack(self._today)
 
-    def state(self, x: Floats) -> dict[str, Floats]:
+    def columns_at(self, x: Floats) -> dict[str, Floats]:
         """Return the columns at a point."""
         return dict(zip(self._drift.columns, self._full(x), strict=True))
 
@@ -169,19 +169,23 @@ class Subsystem:
         return np.where(self._active, self._unpack(x), self._today)
 
     def _inputs(self, state: Floats, p: float) -> tuple[dict[str, Floats], dict[str, float]]:
-        columns, parameters = self._dial.changes(self._scene, self._dial.value(p)) if self._dial else ({}, {})
+        columns, parameters = (
+            self._swept.changes(self._state, self._swept.value(p)) if self._swept else ({}, {})
+        )
         return columns | dict(zip(self._drift.columns, state, strict=True)), parameters
 
     def _flows(self, state: Floats, p: float, later: float = 0.0) -> Flows:
         columns, parameters = self._inputs(state, p)
-        return self._drift(columns, self._scene.year + later, parameters)
+        return self._drift(columns, self._state.year + later, parameters)
 
     def _find_active(self, probes: list[Flows]) -> Bools:
         """Mark the values that something changes. A use that the town lacks, and never gains, has none."""
         now = [self._flows(self._today, p) for p in (0, 0.5, 1)]
         active = np.zeros(self._today.shape, dtype=bool)
         for row, column in enumerate(self._drift.columns):
-            names = [name for name, law in self._drift.model.processes.items() if column in law.mean_jump]
+            names = [
+                name for name, compiled in self._drift.model.processes.items() if column in compiled.mean_jump
+            ]
             if column not in _TALLIES and any(flows.events[name].any() for flows in now for name in names):
                 active[row] = np.any(
                     [flows.events[name] > 0 for flows in now + probes for name in names], axis=0
@@ -191,8 +195,12 @@ class Subsystem:
     def _check_reversible(self) -> None:
         model = self._drift.model
         for column in self.columns:
-            jumps = [law.mean_jump[column] for law in model.processes.values() if column in law.mean_jump]
-            values = evaluate(jumps, self._scene, model.parameters)
+            jumps = [
+                compiled.mean_jump[column]
+                for compiled in model.processes.values()
+                if column in compiled.mean_jump
+            ]
+            values = evaluate(jumps, self._state, model.parameters)
             if all(np.min(each) >= 0 for each in values) or all(np.max(each) <= 0 for each in values):
                 raise InputError(
                     f"these processes change {column} one way only, so they have no isolated equilibria.",

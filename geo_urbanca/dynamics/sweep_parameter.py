@@ -11,14 +11,14 @@ import pandas as pd
 
 from geo_urbanca._utils.arrays import Bools, Floats
 from geo_urbanca.errors import InputError, examples, suggest
-from geo_urbanca.model import Model, Scene
+from geo_urbanca.model import Model, TownState
 from geo_urbanca.model.state import PLAN_CAPS
 
 PLAN_LIMITS = ("max_edif", "max_cover", "max_height", "min_lot")
 
 
 @dataclass(frozen=True)
-class Dial:
+class SweepParameter:
     """A name and its range. `where` marks the cells in which a plan limit is set, if it is one."""
 
     name: str
@@ -30,32 +30,32 @@ class Dial:
         """Return the value at the share `p` of the range."""
         return (1 - p) * self.low + p * self.high
 
-    def changes(self, scene: Scene, value: float) -> tuple[dict[str, Floats], dict[str, float]]:
+    def changes(self, state: TownState, value: float) -> tuple[dict[str, Floats], dict[str, float]]:
         """Return the columns and the parameters that this value replaces."""
         if self.where is None:
             return {}, {self.name: value}
-        return {self.name: np.where(self.where, value, scene.columns[self.name])}, {}
+        return {self.name: np.where(self.where, value, state.columns[self.name])}, {}
 
-    def set(self, model: Model, scene: Scene, value: float) -> tuple[Model, Scene]:
+    def set(self, model: Model, state: TownState, value: float) -> tuple[Model, TownState]:
         """Return the model and the town at this value."""
-        columns, parameters = self.changes(scene, value)
-        return model.with_parameters(parameters), replace(scene, columns={**scene.columns, **columns})
+        columns, parameters = self.changes(state, value)
+        return model.with_parameters(parameters), replace(state, columns={**state.columns, **columns})
 
     def acts_on(self, model: Model) -> bool:
         """Say whether any process of the model depends on it."""
         roots = [demand.rate for demand in model.demands.values()]
         changed: set[str] = set()
-        for law in model.processes.values():
-            roots += [law.potential, *law.mean_jump.values(), *law.jump.values()]
-            roots += [good.concentration for good in law.goods.values()]
-            changed |= set(law.jump)
+        for compiled in model.processes.values():
+            roots += [compiled.potential, *compiled.mean_jump.values(), *compiled.jump.values()]
+            roots += [good.concentration for good in compiled.goods.values()]
+            changed |= set(compiled.jump)
         caps = {name for cap in PLAN_CAPS if not changed.isdisjoint(cap.terms) for name in cap.ceiling}
         return self.name in caps or any(self.name in root.inputs | root.parameters for root in roots)
 
 
-def read_dial(
+def read_sweep_parameter(
     model: Model, cells: pd.DataFrame, name: str, low: float, high: float, zone: str | None = None
-) -> Dial:
+) -> SweepParameter:
     """Return the dial that a user asks for, having checked that both its ends are possible."""
     check_name(name, [*model.parameters, *PLAN_LIMITS])
     if not (math.isfinite(low) and math.isfinite(high) and low < high):
@@ -64,18 +64,18 @@ def read_dial(
         if low < 0 or (name == "max_cover" and high > 1):
             remedy = "Keep it from 0 to 1." if name == "max_cover" else "Keep it at 0 or more."
             raise InputError(f"{name} cannot go from {low:g} to {high:g}.", remedy, place="range")
-        dial = Dial(name, low, high, _zone(cells, zone))
+        swept = SweepParameter(name, low, high, _zone(cells, zone))
     elif zone is not None:
         remedy = f"Leave the zone out, or sweep one of {', '.join(PLAN_LIMITS)}."
         raise InputError(f"{name} holds for the whole town.", remedy, place="zone")
     else:
         for value in (low, high):
             model.with_parameters({name: value})
-        dial = Dial(name, low, high)
-    if not dial.acts_on(model):
+        swept = SweepParameter(name, low, high)
+    if not swept.acts_on(model):
         remedy = "Turn on the process that uses it, or sweep another parameter."
         raise InputError(f"nothing in this study depends on {name}.", remedy, place="parameter")
-    return dial
+    return swept
 
 
 def check_name(name: str, known: Iterable[str]) -> None:

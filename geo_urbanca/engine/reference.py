@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from geo_urbanca._utils.arrays import Floats
-from geo_urbanca.model import DYNAMIC, Function, Model, Scene
+from geo_urbanca.model import DYNAMIC, Function, Model, TownState
 from geo_urbanca.model.state import FADING, RESOURCES, ROUNDING, resource_matrix
 
 
@@ -24,46 +24,53 @@ class Reference:
     """
 
     def __init__(
-        self, model: Model, scene: Scene, rng: np.random.Generator, steps_per_year: int = 365
+        self, model: Model, state: TownState, rng: np.random.Generator, steps_per_year: int = 365
     ) -> None:
         self.model, self.rng, self.steps_per_year = model, rng, steps_per_year
-        self.scene = scene if scene.start else replace(scene, start=scene)
+        self.state = state if state.start else replace(state, start=state)
         self.events: Counter[str] = Counter()
         self.refused: Counter[str] = Counter()
-        laws, fixed = model.processes, (self.scene, model.parameters, DYNAMIC)
+        processes, fixed = model.processes, (self.state, model.parameters, DYNAMIC)
         self._rates = Function(
             [
                 *(demand.rate for demand in model.demands.values()),
-                *(node for law in laws.values() for node in (law.potential, law.mean_size)),
+                *(
+                    node
+                    for compiled in processes.values()
+                    for node in (compiled.potential, compiled.mean_size)
+                ),
             ],
             *fixed,
         )
         self._fractions = {
             name: Function(
-                [node for good in law.goods.values() for node in (good.fraction, good.concentration)], *fixed
+                [node for good in compiled.goods.values() for node in (good.fraction, good.concentration)],
+                *fixed,
             )
-            for name, law in laws.items()
+            for name, compiled in processes.items()
         }
-        self._jumps = {name: Function(list(law.jump.values()), *fixed) for name, law in laws.items()}
+        self._jumps = {
+            name: Function(list(compiled.jump.values()), *fixed) for name, compiled in processes.items()
+        }
 
     def intensities(self) -> dict[str, Floats]:
         """Return λ_α(c) for each process, in events a year."""
-        values = iter(self._rates(self.scene.columns, year=self.scene.year))
+        values = iter(self._rates(self.state.columns, year=self.state.year))
         rates = [next(values) for _ in self.model.demands]
-        ones, found = np.ones(self.scene.size), {}
-        laws = {name: (next(values) * ones, next(values) * ones) for name in self.model.processes}
+        ones, found = np.ones(self.state.size), {}
+        offers = {name: (next(values) * ones, next(values) * ones) for name in self.model.processes}
         for rate, demand in zip(rates, self.model.demands.values(), strict=True):
-            total = sum(laws[name][0].sum() for name in demand.processes)  # T_α
+            total = sum(offers[name][0].sum() for name in demand.processes)  # T_α
             global_rate = rate * total if demand.local else rate  # Λ^G
             for name in demand.processes:
-                potential, mean_size = laws[name]
+                potential, mean_size = offers[name]
                 production = global_rate * potential / total if total > 0 else 0 * ones  # (4.1.4)
                 found[name] = np.divide(production, mean_size, out=0 * ones, where=production > 0)  # (4.1.3)
         return found
 
     def step(self) -> None:
         """Advance by Δt."""
-        columns, year = self.scene.columns, self.scene.year
+        columns, year = self.state.columns, self.state.year
         requests = []
         for name, intensity in self.intensities().items():
             counts = self.rng.poisson(intensity / self.steps_per_year)  # (3.4.1)
@@ -90,15 +97,15 @@ class Reference:
         if step % self.steps_per_year == 0:
             state[:, DYNAMIC.index("n_recent")] *= FADING
         changed = dict(zip(DYNAMIC, state.T.copy(), strict=True))
-        self.scene = replace(self.scene, columns={**columns, **changed}, year=step / self.steps_per_year)
+        self.state = replace(self.state, columns={**columns, **changed}, year=step / self.steps_per_year)
 
     def _draw_jumps(self, name: str, count: int) -> Floats:
         """Draw goods (3.4.7) for `count` events in each cell, and return their jumps γ (3.3.2)."""
-        columns, year, size = self.scene.columns, self.scene.year, (count, self.scene.size)
-        laws = self._fractions[name](columns, year=year)
+        columns, year, size = self.state.columns, self.state.year, (count, self.state.size)
+        shapes = self._fractions[name](columns, year=year)
         draws = [
             self.rng.beta(mean * concentration, (1 - mean) * concentration, size)
-            for mean, concentration in zip(laws[::2], laws[1::2], strict=True)
+            for mean, concentration in zip(shapes[::2], shapes[1::2], strict=True)
         ]
         jumps = np.zeros((*size, len(DYNAMIC)))
         changes = self._jumps[name](columns, year=year, draws=draws)

@@ -11,20 +11,20 @@ import pandas as pd
 from geo_urbanca._utils.arrays import Floats
 from geo_urbanca.city import describe
 from geo_urbanca.engine import LEDGER
-from geo_urbanca.ensemble.run_spec import TOTALS, Course, Run
+from geo_urbanca.ensemble.run_spec import TOTALS, Run, RunSpec
 from geo_urbanca.ensemble.statistics import Mean, Quantiles, Store, Tally, running_totals
-from geo_urbanca.model import DYNAMIC, Scene
+from geo_urbanca.model import DYNAMIC, TownState
 from geo_urbanca.model.state import tidy
 
 #: A cell and a year make one key: cell × this + year.
 _YEARS = 2**16
 
 
-class Yearly:
+class YearlyTotals:
     """The town's totals in each run and year."""
 
-    def __init__(self, course: Course, runs: int, store: Store, name: str) -> None:
-        self._years, self._runs, self._store, self._name = course.years, runs, store, name
+    def __init__(self, run_spec: RunSpec, runs: int, store: Store, name: str) -> None:
+        self._years, self._runs, self._store, self._name = run_spec.years, runs, store, name
 
     def add(self, run: Run) -> None:
         """Take one run."""
@@ -41,12 +41,12 @@ class Yearly:
         return pd.DataFrame(values, index=rows, columns=list(TOTALS)).reset_index()
 
 
-class Gatherer:
+class Aggregator:
     """Takes the runs of a course in order, and keeps only their statistics."""
 
-    def __init__(self, course: Course, runs: int, store: Store) -> None:
-        self.course, self.runs, self._store = course, runs, store
-        self.totals = Yearly(course, runs, store, "totals")
+    def __init__(self, run_spec: RunSpec, runs: int, store: Store) -> None:
+        self.run_spec, self.runs, self._store = run_spec, runs, store
+        self.totals = YearlyTotals(run_spec, runs, store, "totals")
         self._growth, self._range = Tally(store, "growth"), Quantiles(store, "range")
 
     def add(self, run: Run) -> None:
@@ -61,7 +61,7 @@ class Gatherer:
 
     def ledger(self) -> pd.DataFrame:
         """Return the engine's ledger, summed over the runs."""
-        index = pd.Index(self.course.processes, name="process")
+        index = pd.Index(self.run_spec.processes, name="process")
         return pd.DataFrame(self._store["ledger"], index=index, columns=list(LEDGER))
 
     def growth(self) -> pd.DataFrame:
@@ -71,29 +71,29 @@ class Gatherer:
         volume, chance = (running_totals(cell, amounts) / self.runs for amounts in sums.T)
         return pd.DataFrame({"cell": cell, "year": year, "new_vol": volume, "p_built": chance.clip(max=1)})
 
-    def scene(self) -> Scene:
+    def state(self) -> TownState:
         """Return the mean town at the end."""
-        scene = self.course.final()[0]
-        state = {name: values for name, values in self._means().items() if name in DYNAMIC}
-        columns = {**scene.columns, **tidy(state, scene.columns["area_net"])}
-        return replace(scene, columns=columns, year=self.course.to)
+        state = self.run_spec.final()[0]
+        dynamic = {name: values for name, values in self._means().items() if name in DYNAMIC}
+        columns = {**state.columns, **tidy(dynamic, state.columns["area_net"])}
+        return replace(state, columns=columns, year=self.run_spec.to)
 
     def columns(self) -> dict[str, Any]:
         """Return the columns that the runs give each cell."""
-        scene, growth = self.scene(), self.growth()
+        state, growth = self.state(), self.growth()
         found: dict[str, Any] = {
-            name: scene.columns[name] if name in DYNAMIC else values for name, values in self._means().items()
+            name: state.columns[name] if name in DYNAMIC else values for name, values in self._means().items()
         }
-        found["main_use"] = describe(self.course.final()[1], scene)["main_use"]
+        found["main_use"] = describe(self.run_spec.final()[1], state)["main_use"]
         chance = growth.groupby("cell")["p_built"]
-        reached = chance.last().reindex(range(scene.size), fill_value=0.0)
+        reached = chance.last().reindex(range(state.size), fill_value=0.0)
         found.setdefault("p_built", reached.to_numpy(dtype=float))
         # The median over the runs in which the cell is built on.
         halfway = growth[growth["p_built"] >= chance.transform("last") / 2 - 1e-12]
-        years = halfway.groupby("cell")["year"].first().reindex(range(scene.size))
+        years = halfway.groupby("cell")["year"].first().reindex(range(state.size))
         found["new_year"] = years.to_numpy(dtype=float)
         for name, share in (("new_vol_lo", 0.05), ("new_vol_hi", 0.95)):
-            found[name] = self._range.value(share, self.runs, scene.size)
+            found[name] = self._range.value(share, self.runs, state.size)
         return found
 
     def _means(self) -> dict[str, Floats]:

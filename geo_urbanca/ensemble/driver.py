@@ -10,32 +10,32 @@ from typing import Any
 
 import numpy as np
 
-from geo_urbanca._utils.parallel import Progress, map_jobs, pulse
+from geo_urbanca._utils.parallel import Progress, heartbeat, map_jobs
 from geo_urbanca.ensemble.checkpoint import Checkpoint, fingerprint
-from geo_urbanca.ensemble.run_spec import Course, Run
+from geo_urbanca.ensemble.run_spec import Run, RunSpec
 
 
 def open_checkpoint(
-    folder: str | PathLike[str] | None, courses: Sequence[Course], runs: int, *extra: Any
+    folder: str | PathLike[str] | None, run_specs: Sequence[RunSpec], runs: int, *extra: Any
 ) -> Checkpoint:
     """Return the checkpoint in a folder if it was made from these courses and `extra`, else an empty one."""
-    first, key = courses[0], ""
+    first, key = run_specs[0], ""
     if folder is not None:
         # One draw stands for the whole law of the parameters.
         draw = first.params and first.params.draw(first.model, np.random.default_rng(0))
-        key = fingerprint(replace(first, params=None), draw, [each.stages for each in courses], extra)
+        key = fingerprint(replace(first, params=None), draw, [each.stages for each in run_specs], extra)
     return Checkpoint(folder, key, first.seed, runs)
 
 
-def _simulate(courses: Sequence[Course], number: int) -> list[Run]:
+def _simulate(run_specs: Sequence[RunSpec], number: int) -> list[Run]:
     def part(at: int) -> Progress:
-        return lambda share: pulse((at + share) / len(courses))
+        return lambda share: heartbeat((at + share) / len(run_specs))
 
-    return [course.simulate(number, part(at)) for at, course in enumerate(courses)]
+    return [run_spec.simulate(number, part(at)) for at, run_spec in enumerate(run_specs)]
 
 
-def drive(
-    courses: Sequence[Course],
+def run_ensemble(
+    run_specs: Sequence[RunSpec],
     runs: int,
     take: Callable[[list[Run]], None],
     checkpoint: Checkpoint,
@@ -52,7 +52,12 @@ def drive(
             progress((skipped + share * (runs - skipped)) / runs)
 
     made = map_jobs(
-        _simulate, tuple(courses), range(skipped, runs), workers=workers, scheduler=scheduler, progress=report
+        _simulate,
+        tuple(run_specs),
+        range(skipped, runs),
+        workers=workers,
+        scheduler=scheduler,
+        progress=report,
     )
     try:
         with closing(made):

@@ -12,14 +12,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from geo_urbanca._utils.arrays import Floats, Ints
-from geo_urbanca._utils.parallel import pulse
+from geo_urbanca._utils.parallel import heartbeat
 from geo_urbanca.city import describe
 from geo_urbanca.columns import STATE
 from geo_urbanca.engine import LEDGER, Simulation
 from geo_urbanca.engine.stochastic.simulation import steps_per_year
-from geo_urbanca.ensemble.timeline import Stage, changed_models, changed_scene
+from geo_urbanca.ensemble.timeline import Stage, changed_models, changed_state
 from geo_urbanca.errors import Note
-from geo_urbanca.model import DYNAMIC, Function, Model, Scene, evaluate
+from geo_urbanca.model import DYNAMIC, Function, Model, TownState, evaluate
 
 if TYPE_CHECKING:
     from geo_urbanca.parameters.fitted import Parameters
@@ -62,13 +62,13 @@ class Run:
     notes: list[Note]
 
 
-def volume_per_person(model: Model, scene: Scene) -> float:
+def volume_per_person(model: Model, state: TownState) -> float:
     """Return `a` in J1: as stated, or as a population path that covers the start year implies."""
-    return float(evaluate([model.formulas.names["volume_per_person"]], scene, model.parameters)[0])
+    return float(evaluate([model.formulas.names["volume_per_person"]], state, model.parameters)[0])
 
 
 @dataclass(frozen=True)
-class Course:
+class RunSpec:
     """A town, its model, and the changes that await it.
 
     Attributes
@@ -78,7 +78,7 @@ class Course:
     """
 
     model: Model
-    scene: Scene
+    state: TownState
     to: int
     seed: int
     dt: float = 1.0
@@ -90,12 +90,12 @@ class Course:
         self.__dict__.update(_lock=threading.Lock(), _kept={})
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Course, tuple(getattr(self, each.name) for each in fields(self))
+        return RunSpec, tuple(getattr(self, each.name) for each in fields(self))
 
     @property
     def years(self) -> list[float]:
         """The start, and the end of each year after it."""
-        start = self.scene.year
+        start = self.state.year
         return [int(start) if start % 1 == 0 else start, *range(math.floor(start) + 1, self.to + 1)]
 
     @property
@@ -104,38 +104,40 @@ class Course:
         models = [self.model, *self._later_models(self.model).values()]
         return list(dict.fromkeys(name for model in models for name in model.processes))
 
-    def final(self) -> tuple[Scene, Model]:
+    def final(self) -> tuple[TownState, Model]:
         """Return the starting town with every change made to it, and the model at the end."""
-        scene = self._once("final", lambda: changed_scene(self.stages, self.scene))
-        return scene, [self.model, *self._later_models(self.model).values()][-1]
+        state = self._once("final", lambda: changed_state(self.stages, self.state))
+        return state, [self.model, *self._later_models(self.model).values()][-1]
 
-    def simulate(self, number: int, report: Callable[[float], None] = pulse) -> Run:
+    def simulate(self, number: int, report: Callable[[float], None] = heartbeat) -> Run:
         """Make the numbered run, telling `report` the share done as it goes."""
-        years, per_person = self.years, volume_per_person(self.model, self.scene)
+        years, per_person = self.years, volume_per_person(self.model, self.state)
         model = self.model
         if self.params is not None:
             rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(number,)))
             model = self.params.draw(model, rng)
         later = self._later_models(model)
         engine = self._engine(number, model, later.get(years[0]))
-        gauge = self._gauge(engine, years[0])
+        totals_reader = self._totals_reader(engine, years[0])
         if len(years) > 1 and years[0] in later:
             # The first row is the town as it was found; what is changed at once shows in the next.
-            totals = [_Gauge(model, self.scene).read(self.scene.columns.__getitem__, years[0], per_person)]
+            totals = [
+                _TotalsReader(model, self.state).read(self.state.columns.__getitem__, years[0], per_person)
+            ]
         else:
-            totals = [gauge.read(engine.column, years[0], per_person)]
-        diary = _Diary(self.scene.size, mean_field=self.method == "ode")
+            totals = [totals_reader.read(engine.column, years[0], per_person)]
+        growth_log = _GrowthLog(self.state.size, mean_field=self.method == "ode")
         for done, (last, year) in enumerate(pairwise(years)):
             for part in self._advance(engine, year - last):
                 report((done + part) / (len(years) - 1))
             if year in later:
-                engine.change(changed_scene(self._due(year), engine.scene), later[year])
-                gauge = self._gauge(engine, year)
-            totals.append(gauge.read(engine.column, year, per_person))
-            diary.enter(engine.column, int(year))
+                engine.change(changed_state(self._due(year), engine.state), later[year])
+                totals_reader = self._totals_reader(engine, year)
+            totals.append(totals_reader.read(engine.column, year, per_person))
+            growth_log.enter(engine.column, int(year))
         if len(years) == 1:
-            diary.enter(engine.column, self.to)
-        columns = describe(engine.model, engine.scene)
+            growth_log.enter(engine.column, self.to)
+        columns = describe(engine.model, engine.state)
         del columns["main_use"]
         entries = engine.ledger
         ledger = [[entries.get(name, {}).get(key, 0.0) for key in LEDGER] for name in self.processes]
@@ -143,7 +145,7 @@ class Course:
         notes = []
         if self.method == "ode":
             columns["p_built"], notes = engine.column("p_built"), engine.warnings()
-        return Run(number, columns, np.array(totals), *diary.entries(), table, notes)
+        return Run(number, columns, np.array(totals), *growth_log.entries(), table, notes)
 
     def _once(self, name: Any, make: Callable[[], Any]) -> Any:
         """Return something that all the runs in this process share."""
@@ -158,7 +160,7 @@ class Course:
 
     def _later_models(self, model: Model) -> dict[float, Model]:
         def find() -> dict[float, Model]:
-            return changed_models(self.stages, model, (self.scene.start or self.scene).year)
+            return changed_models(self.stages, model, (self.state.start or self.state).year)
 
         return self._once("models", find) if model is self.model else find()
 
@@ -168,42 +170,42 @@ class Course:
             if self.method == "ode":
                 from geo_urbanca.engine.ode.mean_field import MeanField
 
-                engine = MeanField(model, self.scene)
+                engine = MeanField(model, self.state)
             else:
                 # A scenario begins as its baseline does, so both lay the cells out alike and share noise.
-                engine = Simulation(model, self.scene, seed=self.seed, run=number, dt_days=self.dt)
+                engine = Simulation(model, self.state, seed=self.seed, run=number, dt_days=self.dt)
             if changed is not None:
-                engine.change(changed_scene(self._due(self.scene.year), self.scene), changed)
+                engine.change(changed_state(self._due(self.state.year), self.state), changed)
             return engine
 
         if self.method == "ode" or self.params is not None:
             return start()
         return self._once("engine", start).fork(seed=self.seed, run=number)
 
-    def _gauge(self, engine: Any, year: float) -> _Gauge:
+    def _totals_reader(self, engine: Any, year: float) -> _TotalsReader:
         # What a gauge works out beforehand is the same in every run, unless it rests on a later start.
         if self.params is not None or any(stage.new_path for stage in self.stages):
-            return _Gauge(engine.model, engine.scene)
-        return self._once(("gauge", year), lambda: _Gauge(engine.model, engine.scene))
+            return _TotalsReader(engine.model, engine.state)
+        return self._once(("gauge", year), lambda: _TotalsReader(engine.model, engine.state))
 
     def _advance(self, engine: Any, years: float) -> Iterator[float]:
         """Run on in short stretches, and yield the share done before each."""
         per_year = steps_per_year(self.dt)
         steps = round(years * per_year)
-        parts = 1 if self.method == "ode" else max(1, min(steps, self.scene.size // _STRIDE))
+        parts = 1 if self.method == "ode" else max(1, min(steps, self.state.size // _STRIDE))
         for part in range(parts):
             yield part / parts
             engine.advance((steps * (part + 1) // parts - steps * part // parts) / per_year)
 
 
-class _Gauge:
+class _TotalsReader:
     """Reads the town's totals off a state."""
 
-    def __init__(self, model: Model, scene: Scene) -> None:
+    def __init__(self, model: Model, state: TownState) -> None:
         rent = model.formulas.rent(model.fuzzy.truths["home"].value)
         self._names = [name for name in DYNAMIC if name in rent.inputs or name in TOTALS]
-        self._rent = Function([rent], scene, model.parameters, vary=DYNAMIC)
-        self._inside = scene.columns["is_border"] == 0
+        self._rent = Function([rent], state, model.parameters, vary=DYNAMIC)
+        self._inside = state.columns["is_border"] == 0
 
     def read(self, column: Callable[[str], Floats], year: float, per_person: float) -> list[float]:
         columns = {name: column(name) for name in self._names}
@@ -218,7 +220,7 @@ class _Gauge:
         ]
 
 
-class _Diary:
+class _GrowthLog:
     """Notes where and when volume is added."""
 
     def __init__(self, size: int, *, mean_field: bool) -> None:

@@ -16,7 +16,7 @@ import pandas as pd
 from geo_urbanca._utils.cache import file_hash
 from geo_urbanca._version import __version__
 from geo_urbanca.city import City, Setup, choose_seed, unpack
-from geo_urbanca.ensemble.run_spec import Course
+from geo_urbanca.ensemble.run_spec import RunSpec
 from geo_urbanca.errors import InputError, Note, suggest
 from geo_urbanca.parameters.fitted import Parameters
 from geo_urbanca.parameters.for_town import parameters_for
@@ -34,31 +34,31 @@ _LIBRARIES = ("numpy", "numba", "scipy", "pandas", "geopandas", "shapely", "pyog
 
 
 @dataclass(frozen=True)
-class Start:
+class RunStart:
     """A town about to be run: its set-up, a copy of its frame, the baseline, and the files read."""
 
     setup: Setup
     cells: gpd.GeoDataFrame
-    course: Course
+    run_spec: RunSpec
     runs: int
     inputs: dict[str, str]
     notes: list[Note]
 
     def record(self, kind: str, ledger: pd.DataFrame) -> dict[str, Any]:
         """Return the content of ``run.json``."""
-        course = self.course
+        run_spec = self.run_spec
         versions = {"geo-urbanca": __version__, "python": platform.python_version()}
         return {
             "format": RESULT_FORMAT,
             "kind": kind,
             "name": self.setup.name,
-            "from": course.years[0],
-            "to": course.to,
+            "from": run_spec.years[0],
+            "to": run_spec.to,
             "runs": self.runs,
-            "seed": course.seed,
-            "method": course.method,
-            "dt_days": course.dt,
-            "parameters": course.model.spec.model_dump(mode="json", exclude_none=True),
+            "seed": run_spec.seed,
+            "method": run_spec.method,
+            "dt_days": run_spec.dt,
+            "parameters": run_spec.model.spec.model_dump(mode="json", exclude_none=True),
             "network": self.setup.network.model_dump(mode="json"),
             "versions": versions | {name: metadata.version(name) for name in _LIBRARIES},
             "inputs": dict(self.inputs),
@@ -78,7 +78,7 @@ def check_years(start: float, to: int) -> None:
         raise InputError(f"{to} is {to - start:,.0f} years after the start.", remedy, place="to")
 
 
-def begin(
+def start_runs(
     city: City,
     *,
     to: int,
@@ -86,9 +86,9 @@ def begin(
     seed: int | None,
     method: str,
     params: Parameters | str | PathLike[str] | None,
-) -> Start:
+) -> RunStart:
     """Check the options, and return what the runs start from. The city is left as it is."""
-    setup, scene, cells = unpack(city)
+    setup, state, cells = unpack(city)
     check_years(city.year, to)
     if not isinstance(runs, Integral) or runs < 1:
         raise InputError(f"there cannot be {runs!r} runs.", "Give a whole number, 1 or more.", place="runs")
@@ -113,7 +113,7 @@ def begin(
             else "The best fit is used."
         )
         notes += [*remarks, Note("assumed", how)]
-    scene = replace(scene, columns={**scene.columns, "new_vol": np.zeros(scene.size)})
+    state = replace(state, columns={**state.columns, "new_vol": np.zeros(state.size)})
     seed = city.seed if seed is None else choose_seed(seed)
-    course = Course(model, scene, int(to), seed, city.dt, method, params=fitted if runs > 1 else None)
-    return Start(setup, cells, course, int(runs), inputs, notes)
+    run_spec = RunSpec(model, state, int(to), seed, city.dt, method, params=fitted if runs > 1 else None)
+    return RunStart(setup, cells, run_spec, int(runs), inputs, notes)

@@ -7,8 +7,8 @@ import pandas as pd
 
 from geo_urbanca._utils.formatting import cell_count, rounded
 from geo_urbanca.columns import DUE, VOLUMES
-from geo_urbanca.ensemble.run_spec import Course
-from geo_urbanca.model import Model, Scene, evaluate
+from geo_urbanca.ensemble.run_spec import RunSpec
+from geo_urbanca.model import Model, TownState, evaluate
 
 #: A town that grows by less than this share of its volume a year has built almost nothing.
 ALMOST_NOTHING = 0.0005
@@ -20,7 +20,7 @@ _NO_ROOM = "no cell has room for it within the plan"
 _UNATTRACTIVE = "its rule gives 0 to every cell that has room"
 
 
-def demand_table(model: Model, end: Scene, ledger: pd.DataFrame, runs: int) -> pd.DataFrame:
+def demand_table(model: Model, end: TownState, ledger: pd.DataFrame, runs: int) -> pd.DataFrame:
     """Return, for each process, the mean amounts asked, made, refused and unmet, and the cause."""
     mean = ledger / runs
     specs = [model.spec.processes[name] for name in ledger.index]
@@ -48,28 +48,30 @@ def demand_table(model: Model, end: Scene, ledger: pd.DataFrame, runs: int) -> p
     return pd.DataFrame(columns, index=ledger.index)
 
 
-def _shunned(model: Model, scene: Scene, name: str) -> bool:
+def _shunned(model: Model, state: TownState, name: str) -> bool:
     """Say whether a process has room but no appeal. The engine takes a rule that is always 0 for no room."""
     if name not in model.processes:
         return False
-    law = model.processes[name]
-    allowed, room, truth = evaluate([law.allowed, law.room, law.truth], scene, model.parameters)
+    compiled = model.processes[name]
+    allowed, room, truth = evaluate(
+        [compiled.allowed, compiled.room, compiled.truth], state, model.parameters
+    )
     fits = (allowed > 0) & (room >= 0)
     return bool(np.any(fits) and not np.any(fits & (truth > 0)))
 
 
-def summarise(course: Course, end: Scene, totals: pd.DataFrame, demand: pd.DataFrame) -> list[str]:
+def summarise(run_spec: RunSpec, end: TownState, totals: pd.DataFrame, demand: pd.DataFrame) -> list[str]:
     """Return the headline findings of a forecast whose mean final state is `end`."""
-    start, model = course.years[0], course.final()[1]
-    first, last = totals[totals["year"] == start], totals[totals["year"] == course.to]
+    start, model = run_spec.years[0], run_spec.final()[1]
+    first, last = totals[totals["year"] == start], totals[totals["year"] == run_spec.to]
     stock = float(first[list(VOLUMES)].sum(axis=1).mean())
-    if course.to == start:
+    if run_spec.to == start:
         people = rounded(first["population"].mean())
         return [
             f"Nothing was simulated: this is the town at the end of {start}, with {cell_count(end.size)}, "
             f"{rounded(stock)} m³ of buildings and about {people} people."
         ]
-    built, span = float(last["new_vol"].mean()), course.to - start
+    built, span = float(last["new_vol"].mean()), run_spec.to - start
 
     def band(column: str) -> str:
         low, high = last[column].quantile([0.05, 0.95])
@@ -78,7 +80,7 @@ def summarise(course: Course, end: Scene, totals: pd.DataFrame, demand: pd.DataF
     share = f", {built / stock:.1%} of what stood" if stock else ""
     mean = f", as the mean of {len(last):,} runs" if len(last) > 1 else ""
     lines = [
-        f"From {start:g} to {course.to}{mean}, {rounded(built)} m³ are built{band('new_vol')}{share}.",
+        f"From {start:g} to {run_spec.to}{mean}, {rounded(built)} m³ are built{band('new_vol')}{share}.",
         f"The population goes from about {rounded(first['population'].mean())} "
         f"to {rounded(last['population'].mean())}{band('population')}.",
     ]
@@ -94,7 +96,7 @@ def summarise(course: Course, end: Scene, totals: pd.DataFrame, demand: pd.DataF
     short = [name for name in builders if lacking[name] > NOTABLE * demand.at[name, "asked"]]
     reasons = [_obstacle(model, end, demand, name) for name in short]
     if built <= ALMOST_NOTHING * span * stock:
-        reasons = reasons or [_slack(course, model, totals, demand.loc[builders], due > built)]
+        reasons = reasons or [_slack(run_spec, model, totals, demand.loc[builders], due > built)]
         reasons[0] = f"Almost nothing is built. {reasons[0]}"
     return lines + reasons
 
@@ -121,21 +123,23 @@ def _account(model: Model, demand: pd.DataFrame, name: str) -> str:
     return f"{text}."
 
 
-def _obstacle(model: Model, end: Scene, demand: pd.DataFrame, name: str) -> str:
+def _obstacle(model: Model, end: TownState, demand: pd.DataFrame, name: str) -> str:
     """Return why a demand for buildings goes unmet, and which setting would change that."""
     lead, c = f"The demand of {name} is not met", end.columns
     if demand.at[name, "cause"] == _UNATTRACTIVE or name not in model.processes:
         return f"{lead}: {_UNATTRACTIVE}. Loosen processes.{name}.potential; City.explain shows what is 0."
-    law = model.processes[name]
-    allowed = np.broadcast_to(evaluate([law.allowed], end, model.parameters)[0], end.size) > 0
+    compiled = model.processes[name]
+    allowed = np.broadcast_to(evaluate([compiled.allowed], end, model.parameters)[0], end.size) > 0
     if not allowed.any():
-        flags = sorted(column for column in law.allowed.inputs if column.startswith("allow_"))
+        flags = sorted(column for column in compiled.allowed.inputs if column.startswith("allow_"))
         key = ", ".join(flags) or f"processes.{name}.allowed"
         return f"{lead}: no cell allows it ({key}). Allow that use in a zone of the study, or in a scenario."
 
     def sites(**changed: float) -> int:
         columns = {**c, **{key: np.full(end.size, value) for key, value in changed.items()}}
-        room = evaluate([law.room], Scene(columns, end.rings, end.year, end.start), model.parameters)[0]
+        room = evaluate(
+            [compiled.room], TownState(columns, end.rings, end.year, end.start), model.parameters
+        )[0]
         return int((allowed & (room >= 0)).sum())
 
     loose = {"max_edif": 100.0, "max_cover": 1.0, "max_height": 100.0, "min_lot": 0.0}
@@ -160,7 +164,9 @@ def _obstacle(model: Model, end: Scene, demand: pd.DataFrame, name: str) -> str:
     return f"{lead}: the land that the plan offers is used up. {' '.join(remedies)}"
 
 
-def _slack(course: Course, model: Model, totals: pd.DataFrame, builders: pd.DataFrame, waiting: bool) -> str:
+def _slack(
+    run_spec: RunSpec, model: Model, totals: pd.DataFrame, builders: pd.DataFrame, waiting: bool
+) -> str:
     """Return why little is built though there is room."""
     spec = model.spec
     if not spec.processes["build_home"].enabled:
@@ -176,8 +182,8 @@ def _slack(course: Course, model: Model, totals: pd.DataFrame, builders: pd.Data
             "study, or give processes.build_home.demand a rate of its own."
         )
     names = model.formulas.names
-    size = float(evaluate([names["town_size"]], _at(course.final()[0], course.to), model.parameters)[0])
-    pace = size ** (1 / (course.to - course.years[0])) - 1
+    size = float(evaluate([names["town_size"]], _at(run_spec.final()[0], run_spec.to), model.parameters)[0])
+    pace = size ** (1 / (run_spec.to - run_spec.years[0])) - 1
     vacancy = float(totals["vacancy"].mean())
     if pace > 2 * ALMOST_NOTHING and vacancy > 1.5 * max(spec.demand.vacancy, 0.02):
         return (
@@ -190,5 +196,5 @@ def _slack(course: Course, model: Model, totals: pd.DataFrame, builders: pd.Data
     return f"Little is asked for: the town is set to grow by {pace:.2%} a year. Raise {key} in the study."
 
 
-def _at(scene: Scene, year: float) -> Scene:
-    return Scene(scene.columns, scene.rings, year, scene.start or scene)
+def _at(state: TownState, year: float) -> TownState:
+    return TownState(state.columns, state.rings, year, state.start or state)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from geo_urbanca._utils.arrays import Floats
-from geo_urbanca.model import Model, Scene
+from geo_urbanca.model import Model, TownState
 
 #: Takes the columns before and after a stage's fixed changes, and returns the state columns that follow.
 Edit = Callable[[Mapping[str, Floats], Mapping[str, Floats]], dict[str, Floats]]
@@ -40,18 +40,18 @@ class Stage:
     new_path: bool = False
 
 
-def changed_scene(stages: Sequence[Stage], scene: Scene) -> Scene:
+def changed_state(stages: Sequence[Stage], state: TownState) -> TownState:
     """Return the town after some changes."""
     for stage in stages:
-        start = scene.start or scene
-        columns = {**scene.columns, **stage.columns}
+        start = state.start or state
+        columns = {**state.columns, **stage.columns}
         if stage.edit:
-            columns |= stage.edit(scene.columns, columns)
-        scene = Scene(columns, stage.rings or scene.rings, scene.year)
+            columns |= stage.edit(state.columns, columns)
+        state = TownState(columns, stage.rings or state.rings, state.year)
         # New rules may name columns that the start did not have.
-        start = scene if stage.new_path else replace(start, columns={**columns, **start.columns})
-        scene = replace(scene, start=start)
-    return scene
+        start = state if stage.new_path else replace(start, columns={**columns, **start.columns})
+        state = replace(state, start=start)
+    return state
 
 
 def changed_models(stages: Sequence[Stage], model: Model, began: float) -> dict[float, Model]:
@@ -67,8 +67,8 @@ def changed_models(stages: Sequence[Stage], model: Model, began: float) -> dict[
 def _clock_reset(model: Model, elapsed: float) -> Model:
     """Return the model with each exponential demand going on from where it stands, though t is 0 again."""
     rates = {
-        f"processes.{name}.demand.rate": (law.rate or 0) * math.exp(law.growth * elapsed)
+        f"processes.{name}.demand.rate": (demand.rate or 0) * math.exp(demand.growth * elapsed)
         for name, process in model.spec.processes.items()
-        if (law := process.demand) and law.form == "exponential"
+        if (demand := process.demand) and demand.form == "exponential"
     }
     return model.with_parameters(rates) if rates else model

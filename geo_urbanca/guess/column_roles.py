@@ -28,7 +28,7 @@ _ZONE_WORD = r"(?i)zon[ea]\b"
 
 
 @dataclass(eq=False)
-class Draft:
+class TableGuess:
     """One table of a study in the making: its keys, and a remark on each guess."""
 
     table: Table
@@ -98,12 +98,12 @@ class Draft:
         return text[text.ne("")].value_counts()
 
 
-def guess_id(draft: Draft) -> None:
+def guess_id(draft: TableGuess) -> None:
     """Find the column that names the cells."""
     draft.pick("id", lambda name: len(draft.distinct(name)) > len(draft.sample.frame) / 2, sure=True)
 
 
-def guess_zone(draft: Draft, *, is_zoning: bool = False) -> None:
+def guess_zone(draft: TableGuess, *, is_zoning: bool = False) -> None:
     """Find the column of zones. In a zoning layer, any column of names may be it."""
     least = 0 if draft.shape == 2 else 0.1 * len(draft.sample.frame)
     draft.pick("zone", lambda name: draft.distinct(name).sum() > least)
@@ -123,7 +123,7 @@ def guess_zone(draft: Draft, *, is_zoning: bool = False) -> None:
         draft.set("zone", first, "it is merely the first column of text")
 
 
-def guess_use(draft: Draft) -> None:
+def guess_use(draft: TableGuess) -> None:
     """Find the column of use codes, and what each code means."""
 
     def uses_of(name: str, code: str) -> list[str]:
@@ -178,7 +178,7 @@ def guess_use(draft: Draft) -> None:
         draft.table.note("assumed", f"codes {examples(meanings, 40)}")
 
 
-def guess_absent(draft: Draft) -> None:
+def guess_absent(draft: TableGuess) -> None:
     """Find the rows of buildings that are demolished or only planned."""
     for name in [name for name, _ in draft.named("status") if len(draft.distinct(name)) <= _MOST_CODES]:
         statuses = as_text(draft.table.column(name)).unique()
@@ -189,7 +189,7 @@ def guess_absent(draft: Draft) -> None:
             return
 
 
-def _is_massgis(draft: Draft, name: str) -> bool:
+def _is_massgis(draft: TableGuess, name: str) -> bool:
     counts = draft.distinct(name)
     codes = counts.index.astype(str)
     if not len(codes) or counts[codes.str.fullmatch(r"\d{2,3}\w?")].sum() < 0.9 * counts.sum():
@@ -199,7 +199,7 @@ def _is_massgis(draft: Draft, name: str) -> bool:
     return marked and (draft.has("LOC_ID") or bool(codes.str.match("10[1-9]").any()))
 
 
-def guess_sizes(draft: Draft, *, is_cells: bool = False) -> None:
+def guess_sizes(draft: TableGuess, *, is_cells: bool = False) -> None:
     """Find the columns of building years and sizes, and their units."""
     draft.taken.update(name for name in draft.free() if fold(name) in columns.LABELS)
     draft.pick("year", lambda name: _are_years(draft, name, 2 if is_cells else 1))
@@ -226,7 +226,7 @@ def guess_sizes(draft: Draft, *, is_cells: bool = False) -> None:
     _guess_units(draft, is_cells)
 
 
-def _is_built_area(draft: Draft, name: str) -> bool:
+def _is_built_area(draft: TableGuess, name: str) -> bool:
     """Say whether a column merely called an area may be of floors. Beside polygons, it is often their own."""
     if not draft.middle(name) > 5 or draft.shape < 2:
         return draft.middle(name) > 5
@@ -237,7 +237,7 @@ def _is_built_area(draft: Draft, name: str) -> bool:
     return bool((~dated).sum() >= 5 and sized[~dated].mean() < 0.2 and sized[dated].mean() > 0.8)
 
 
-def _are_heights(draft: Draft, name: str) -> bool:
+def _are_heights(draft: TableGuess, name: str) -> bool:
     """Tell the heights of buildings from those of their roofs, and from heights above the sea."""
     height = draft.middle(name)
     storey = height / draft.middle(draft.keys["floors"]) if "floors" in draft.keys else np.nan
@@ -246,7 +246,7 @@ def _are_heights(draft: Draft, name: str) -> bool:
     )
 
 
-def _are_years(draft: Draft, name: str, least_distinct: int) -> bool:
+def _are_years(draft: TableGuess, name: str, least_distinct: int) -> bool:
     try:
         years = draft.sample.years(name)
     except InputError:
@@ -256,7 +256,7 @@ def _are_years(draft: Draft, name: str, least_distinct: int) -> bool:
     return bool(plausible and len(np.unique(years)) >= min(least_distinct, len(years)))
 
 
-def _guess_units(draft: Draft, is_cells: bool) -> None:
+def _guess_units(draft: TableGuess, is_cells: bool) -> None:
     keys, crs = draft.keys, getattr(draft.table.frame, "crs", None) if draft.shape >= 0 else None
     in_feet = draft.has("LOC_ID") or bool(crs and "foot" in crs.axis_info[0].unit_name)
     sizes = [*keys.get("floor_area", []), *filter(None, [keys.get("volume"), keys.get("footprint")])]

@@ -12,7 +12,7 @@ import pandas as pd
 from geo_urbanca._utils.settings import parse
 from geo_urbanca.errors import InputError
 from geo_urbanca.guess.guesser import Guesser
-from geo_urbanca.guess.new_study import guessed_survey
+from geo_urbanca.guess.new_study import read_guessed_study
 from geo_urbanca.guess.vocabulary import Vocabulary
 from geo_urbanca.io.streets.transport_network import Streets
 from geo_urbanca.prepare.reader import Reader, fitted_streets
@@ -62,7 +62,7 @@ def town_from_frames(
         "cells", [name for name in names if len(frames[name])], None if zoning is None else "zoning", None
     )
     settings = parse(StudyFile, guesser.data() | {"year": guesser.latest_year() if year is None else year})
-    town = guessed_survey(settings, guesser, checked_vacancy(vacancy)).town()
+    town = read_guessed_study(settings, guesser, checked_vacancy(vacancy)).town()
     if streets is None:
         return town
     if not isinstance(streets, Streets):

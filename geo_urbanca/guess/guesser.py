@@ -11,7 +11,14 @@ import numpy as np
 
 from geo_urbanca import columns
 from geo_urbanca.errors import InputError, Note, examples, suggest
-from geo_urbanca.guess.column_roles import Draft, guess_absent, guess_id, guess_sizes, guess_use, guess_zone
+from geo_urbanca.guess.column_roles import (
+    TableGuess,
+    guess_absent,
+    guess_id,
+    guess_sizes,
+    guess_use,
+    guess_zone,
+)
 from geo_urbanca.guess.join_keys import guess_key
 from geo_urbanca.guess.vocabulary import Vocabulary, unit_of
 from geo_urbanca.io.values import as_text, fold
@@ -47,13 +54,13 @@ class Guesser:
     fields: Mapping[str, str] = field(default_factory=dict)
     crs: str | None = None
     units: str | None = None
-    tables: dict[str, list[Draft]] = field(default_factory=dict)
+    tables: dict[str, list[TableGuess]] = field(default_factory=dict)
 
-    def open(self, role: str, path: str, **keys: Any) -> Draft:
+    def open(self, role: str, path: str, **keys: Any) -> TableGuess:
         """Read a file and start its table."""
         path, bar, layer = path.partition("|layername=")
         table = self.reader.table(Source(path=path, layer=layer or None), LIKELY_LAYERS.get(role, ()))
-        draft = Draft(table, self.vocabulary, {"path": path})
+        draft = TableGuess(table, self.vocabulary, {"path": path})
         if layer := layer if bar else table.frame.attrs.get("layer"):
             draft.keys["layer"] = layer
         if self.crs and draft.shape >= 0 and table.frame.crs is None:
@@ -78,7 +85,7 @@ class Guesser:
         files = [self.open("buildings", path) for path in buildings]
         plan = self.open("zoning", zoning) if zoning else None
         # Buildings may be columns of the cells, which is kept only if such columns are found.
-        on_cells = Draft(own.table, self.vocabulary, taken=own.taken) if own else None
+        on_cells = TableGuess(own.table, self.vocabulary, taken=own.taken) if own else None
         self._apply_fields(own, files, plan, on_cells)
         if plan:
             guess_zone(plan, is_zoning=True)
@@ -102,7 +109,11 @@ class Guesser:
             drafts[-1].table.note("warning", f"no column of floor area, floors or height was found; {remedy}")
 
     def _apply_fields(
-        self, own: Draft | None, files: list[Draft], plan: Draft | None, on_cells: Draft | None
+        self,
+        own: TableGuess | None,
+        files: list[TableGuess],
+        plan: TableGuess | None,
+        on_cells: TableGuess | None,
     ) -> None:
         for key, name in self.fields.items():
             places = {"id": [own], "zone": [plan, own, *files], "use": [*files, own]}.get(
@@ -117,7 +128,9 @@ class Guesser:
                 draft.keys[key] = [name] if key == "floor_area" else name
                 draft.taken.add(str(draft.table.column(name).name))
 
-    def _buildings(self, draft: Draft, own: Draft | None, files: list[Draft], *, zoned: bool) -> None:
+    def _buildings(
+        self, draft: TableGuess, own: TableGuess | None, files: list[TableGuess], *, zoned: bool
+    ) -> None:
         if draft.shape == 1:
             raise InputError(
                 "holds lines.", "Give buildings as footprints, points or a table.", draft.table.name
@@ -130,7 +143,7 @@ class Guesser:
         guess_use(draft)
         self._sizes(draft)
 
-    def _place(self, draft: Draft, own: Draft | None, footprints: list[Draft]) -> None:
+    def _place(self, draft: TableGuess, own: TableGuess | None, footprints: list[TableGuess]) -> None:
         """Find how a table's rows are placed: by the ids of cells or footprints, or by coordinates."""
         targets = [*((each, "footprint_key") for each in footprints), *([(own, "cell_key")] if own else [])]
         found = [(pair, target, key) for target, key in targets if (pair := guess_key(draft, target))]
@@ -158,12 +171,12 @@ class Guesser:
         if self.crs and np.nanmax(np.abs(draft.values(draft.keys["x"]))) > 180:
             draft.keys["crs"] = self.crs
 
-    def _sizes(self, draft: Draft, *, is_cells: bool = False) -> None:
+    def _sizes(self, draft: TableGuess, *, is_cells: bool = False) -> None:
         if self.units:
             draft.keys["units"] = self.units
         guess_sizes(draft, is_cells=is_cells)
 
-    def _buildings_on_cells(self, draft: Draft, own: Draft, files: list[Draft]) -> None:
+    def _buildings_on_cells(self, draft: TableGuess, own: TableGuess, files: list[TableGuess]) -> None:
         """Take buildings from the cells' columns, unless the files already say as much."""
         said = {key for each in files for key in each.keys}
         chosen = bool(draft.keys)
@@ -176,7 +189,7 @@ class Guesser:
         if coded or (_SIZES | {"year"}) & draft.keys.keys():
             self.tables.setdefault("buildings", []).append(draft)
 
-    def _limits(self, table: Draft | None, layer: Draft | None) -> None:
+    def _limits(self, table: TableGuess | None, layer: TableGuess | None) -> None:
         draft = table or (replace(layer, keys={}, remarks={}) if layer else None)
         if not draft:
             return
@@ -234,7 +247,7 @@ class Guesser:
         }
 
 
-def _are_flags(draft: Draft, name: str) -> bool:
+def _are_flags(draft: TableGuess, name: str) -> bool:
     try:
         return bool((draft.sample.flags(name) > 0).any())
     except InputError:

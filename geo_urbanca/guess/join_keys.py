@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from geo_urbanca.guess.column_roles import Draft
+from geo_urbanca.guess.column_roles import TableGuess
 from geo_urbanca.io.values import as_bare_key, as_key, fold
 
 #: Row numbers match each other by chance.
@@ -15,7 +15,7 @@ _ROW_NUMBERS = ("fid", "objectid", "oid", "gid", "ogc_fid", "index")
 _MOST_SHARED_COLUMNS = 8
 
 
-def guess_key(draft: Draft, target: Draft) -> tuple[str, str] | None:
+def guess_key(draft: TableGuess, target: TableGuess) -> tuple[str, str] | None:
     """Return a column of the table and one of `target` that hold the same ids, if there are such.
 
     Where ids start again on each map sheet, they are several columns, written "sheet + number".
@@ -29,7 +29,7 @@ def guess_key(draft: Draft, target: Draft) -> tuple[str, str] | None:
 
 
 def _one_column(
-    draft: Draft, target: Draft, theirs: list[str], form: Callable[[pd.Series], pd.Series]
+    draft: TableGuess, target: TableGuess, theirs: list[str], form: Callable[[pd.Series], pd.Series]
 ) -> tuple[str, str] | None:
     ids = {name: form(draft.sample.column(name)) for name in draft.free()}
     ids = {name: values[values.ne("")] for name, values in ids.items()}
@@ -50,7 +50,7 @@ def _one_column(
     return None
 
 
-def _several_columns(draft: Draft, target: Draft, theirs: list[str]) -> tuple[str, str] | None:
+def _several_columns(draft: TableGuess, target: TableGuess, theirs: list[str]) -> tuple[str, str] | None:
     ours = {fold(name): name for name in draft.free()}
     shared = [name for name in theirs if fold(name) in ours][:_MOST_SHARED_COLUMNS]
     for names in itertools.chain(*(itertools.combinations(shared, size) for size in (2, 3))):
@@ -62,6 +62,6 @@ def _several_columns(draft: Draft, target: Draft, theirs: list[str]) -> tuple[st
     return None
 
 
-def _share_distinct(draft: Draft, name: str) -> float:
+def _share_distinct(draft: TableGuess, name: str) -> float:
     counts = draft.distinct(name)
     return float(len(counts) / max(counts.sum(), 1))

@@ -19,8 +19,8 @@ from geo_urbanca.guess.template import study_text
 from geo_urbanca.guess.vocabulary import Vocabulary
 from geo_urbanca.io.files import files_of, require_file, split_layer
 from geo_urbanca.io.values import fold
-from geo_urbanca.prepare.loaded_study import Survey, build_survey
-from geo_urbanca.prepare.parcel_data import Ground
+from geo_urbanca.prepare.loaded_study import LoadedStudy, read_layers_of
+from geo_urbanca.prepare.parcel_data import ParcelData
 from geo_urbanca.prepare.prepared_state import is_prepared
 from geo_urbanca.prepare.reader import Reader, checked_crs
 from geo_urbanca.prepare.stated_limits import study_limits
@@ -132,25 +132,25 @@ def init_study(
     # A download waits for the first run, so that a study can be written offline.
     later = settings.streets and settings.streets.download
     offline = settings.model_copy(update={"streets": None} if later else {})
-    survey = guessed_survey(offline, guesser, VACANCY)
-    town = survey.town()
-    settings = settings.model_copy(update={"zones": survey.settings.zones})
+    loaded = read_guessed_study(offline, guesser, VACANCY)
+    town = loaded.town()
+    settings = settings.model_copy(update={"zones": loaded.settings.zones})
     notes = list(town.notes)
     if not town.streets and not later:
         notes.append(Note("assumed", "There are no streets, so neighbourhoods are straight-line rings."))
-    _write(target, study_text(settings, guesser.tables, town, survey.zones()), notes)
+    _write(target, study_text(settings, guesser.tables, town, loaded.zones()), notes)
     return load_study(target), notes
 
 
-def guessed_survey(settings: StudyFile, guesser: Guesser, vacancy: float) -> Survey:
+def read_guessed_study(settings: StudyFile, guesser: Guesser, vacancy: float) -> LoadedStudy:
     """Read the guessed study, and take zones named as parks, farmland and the like for what they say."""
-    survey = build_survey(settings, vacancy, guesser.reader)
-    if not isinstance(survey.ground, Ground):
-        return survey
-    zones, notes = dict(survey.settings.zones), list(survey.notes)
+    loaded = read_layers_of(settings, vacancy, guesser.reader)
+    if not isinstance(loaded.parcels, ParcelData):
+        return loaded
+    zones, notes = dict(loaded.settings.zones), list(loaded.notes)
     for name, meaning in guesser.zone_meanings().items():
-        inside = survey.ground.zone.map(fold).eq(fold(name))
-        homes = survey.buildings["cell"][survey.buildings["use"].eq("res")].unique()
+        inside = loaded.parcels.zone.map(fold).eq(fold(name))
+        homes = loaded.buildings["cell"][loaded.buildings["use"].eq("res")].unique()
         if inside.any() and inside.iloc[homes].sum() <= _MOST_BUILT * inside.sum():
             zones[name] = Zone.model_validate(meaning)
             said = meaning.get("land") or " and ".join(meaning["uses"])
@@ -158,9 +158,9 @@ def guessed_survey(settings: StudyFile, guesser: Guesser, vacancy: float) -> Sur
                 Note("warning", f"Zone {name} is taken as {said} land (doubtful: told from its name).")
             )
     limits = study_limits(zones, settings.assume.storey_height)
-    ground = replace(survey.ground, zone_limits=survey.ground.zone_limits.combine_first(limits))
+    parcels = replace(loaded.parcels, zone_limits=loaded.parcels.zone_limits.combine_first(limits))
     return replace(
-        survey, settings=survey.settings.model_copy(update={"zones": zones}), ground=ground, notes=notes
+        loaded, settings=loaded.settings.model_copy(update={"zones": zones}), parcels=parcels, notes=notes
     )
 
 

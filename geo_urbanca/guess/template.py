@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 import tomlkit
 
-from geo_urbanca.guess.column_roles import Draft
+from geo_urbanca.guess.column_roles import TableGuess
 from geo_urbanca.io.values import fold
 from geo_urbanca.prepare.town import Town
 from geo_urbanca.prepare.zones import INFERRED_ZONES
@@ -46,7 +46,7 @@ _MOST_ZONES = 60
 
 
 def study_text(
-    settings: StudyFile, drafts: Mapping[str, list[Draft]], town: Town, zones: pd.DataFrame
+    settings: StudyFile, drafts: Mapping[str, list[TableGuess]], town: Town, zones: pd.DataFrame
 ) -> str:
     """Return a study file with comments."""
     lines = [
@@ -88,7 +88,7 @@ def _value(value: Any) -> str:
     return tomlkit.item(value.replace("\x1b", " ") if isinstance(value, str) else value).as_string()
 
 
-def _table(role: str, draft: Draft) -> Iterator[str]:
+def _table(role: str, draft: TableGuess) -> Iterator[str]:
     yield f"[[{role}]]" if role in ("buildings", "land") else f"[{role}]"
     for key, value in draft.keys.items():
         if key != "codes":

@@ -11,7 +11,7 @@ from geo_urbanca.model.rule_set import Demand, TownDemand
 
 
 @dataclass(frozen=True)
-class DemandLaw:
+class CompiledDemand:
     """One demand, and the processes that meet it.
 
     Attributes

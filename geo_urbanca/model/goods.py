@@ -22,7 +22,7 @@ _EDGE = 1e-4
 
 
 @dataclass(frozen=True)
-class GoodLaw:
+class GoodDistribution:
     """One good.
 
     Attributes
@@ -59,7 +59,7 @@ class Goods:
     def __init__(self, formulas: Formulas, place: str, goods: Mapping[str, Good]) -> None:
         self._formulas, self._graph, self._place, self._goods = formulas, formulas.graph, place, goods
         self._minima = {f"min_{name}": self._parameter(name, "minimum") for name in goods}
-        self.laws: dict[str, GoodLaw] = {}
+        self.distributions: dict[str, GoodDistribution] = {}
         corners: list[dict[str, Expr]] = [{}]
         smallest: dict[str, Expr] = {}
         margins = []
@@ -74,7 +74,7 @@ class Goods:
                         "Move the ring, total or year to `like`, or to the potential.",
                     )
                 ends = [self._interval(name, corner)[:2] for corner in corners]
-                self.laws[name] = self._law(name, ends)
+                self.distributions[name] = self._distribution(name, ends)
             corners = [
                 {**corner, name: end} for corner, pair in zip(corners, ends, strict=True) for end in pair
             ]
@@ -108,16 +108,16 @@ class Goods:
             low = graph.apply("select", graph.apply("at_least", high, most), most, low)
         return low, high, aim
 
-    def _law(self, name: str, ends: list[tuple[Expr, Expr]]) -> GoodLaw:
+    def _distribution(self, name: str, ends: list[tuple[Expr, Expr]]) -> GoodDistribution:
         graph = self._graph
-        means = [law.fraction for law in self.laws.values()]
+        means = [good.fraction for good in self.distributions.values()]
         draws = [graph.apply("draw", value=number) for number in range(len(means) + 1)]
         lows, highs = [low for low, _ in ends], [high for _, high in ends]
         low, high = self._between(lows, means), self._between(highs, means)
-        aim = self._interval(name, {earlier: law.mean for earlier, law in self.laws.items()})[2]
+        aim = self._interval(name, {earlier: good.mean for earlier, good in self.distributions.items()})[2]
         fraction = graph.clip((aim - low) / (high - low), _EDGE, 1 - _EDGE)
         drawn = [self._between(lows, draws[:-1]), self._between(highs, draws[:-1])]
-        return GoodLaw(
+        return GoodDistribution(
             fraction=fraction,
             concentration=self._parameter(name, "concentration"),
             amount=self._between(drawn, draws[-1:]),

@@ -11,7 +11,7 @@ from typing import Any
 from geo_urbanca._utils.settings import parse
 from geo_urbanca.columns import LABELS
 from geo_urbanca.errors import InputError, suggest
-from geo_urbanca.model.demand import DemandLaw, global_rate, town_path
+from geo_urbanca.model.demand import CompiledDemand, global_rate, town_path
 from geo_urbanca.model.expressions.formulas import FUNCTIONS, Formulas
 from geo_urbanca.model.expressions.graph import Expr
 from geo_urbanca.model.fuzzy import WORDS, Fuzzy
@@ -107,8 +107,8 @@ class Model:
     def roots(self) -> list[Expr]:
         """Return every expression that a run evaluates."""
         found = [demand.rate for demand in self.demands.values()]
-        for law in self.processes.values():
-            found += [law.potential, law.mean_size, *law.jump.values()]
+        for compiled in self.processes.values():
+            found += [compiled.potential, compiled.mean_size, *compiled.jump.values()]
         return found + [self.fuzzy.truths[use].value for use in USES]
 
     def fingerprint(self) -> str:
@@ -138,7 +138,7 @@ class Model:
                     remedy = "Choose another, of letters, digits and underscores."
                     raise InputError(cause, remedy, place=f"{table}.{name}")
 
-    def _read_demands(self, enabled: list[str]) -> dict[str, DemandLaw]:
+    def _read_demands(self, enabled: list[str]) -> dict[str, CompiledDemand]:
         processes = self.spec.processes
         owners = {name: process.demand for name, process in processes.items() if process.demand}
         for name in enabled:
@@ -150,5 +150,5 @@ class Model:
         for owner, demand in owners.items():
             if members := tuple(name for name in enabled if owner in (name, processes[name].shares)):
                 rate = global_rate(self.formulas, f"processes.{owner}.demand", demand)
-                demands[owner] = DemandLaw(rate, demand.form == "local", members)
+                demands[owner] = CompiledDemand(rate, demand.form == "local", members)
         return demands

@@ -10,14 +10,14 @@ from geo_urbanca.errors import suggest
 from geo_urbanca.model.expressions.formulas import Formulas, is_local
 from geo_urbanca.model.expressions.graph import Expr
 from geo_urbanca.model.fuzzy import Fuzzy
-from geo_urbanca.model.goods import GoodLaw, Goods
+from geo_urbanca.model.goods import GoodDistribution, Goods
 from geo_urbanca.model.rule_set import Process, RuleSet
 
 _DUE_OF = dict(zip(VOLUMES, DUE, strict=True))
 
 
 @dataclass(frozen=True)
-class ProcessLaw:
+class CompiledProcess:
     """The expressions that define one process.
 
     Attributes
@@ -48,7 +48,7 @@ class ProcessLaw:
     room: Expr
     potential: Expr
     bound: Expr
-    goods: dict[str, GoodLaw]
+    goods: dict[str, GoodDistribution]
     size: Expr
     mean_size: Expr
     least_size: Expr
@@ -56,7 +56,7 @@ class ProcessLaw:
     mean_jump: dict[str, Expr]
 
 
-def read_process(name: str, spec: RuleSet, formulas: Formulas, fuzzy: Fuzzy) -> ProcessLaw:
+def read_process(name: str, spec: RuleSet, formulas: Formulas, fuzzy: Fuzzy) -> CompiledProcess:
     """Return the law of the named process."""
     graph, process, place = formulas.graph, spec.processes[name], f"processes.{name}"
 
@@ -82,20 +82,22 @@ def read_process(name: str, spec: RuleSet, formulas: Formulas, fuzzy: Fuzzy) -> 
     offer = is_open * own("resource") ** exponent("kappa")
     appeal = offer * truth.value ** exponent("rho")
     delayed = spec.extensions.delay > 0
-    return ProcessLaw(
+    return CompiledProcess(
         truth=truth.value,
         allowed=is_open,
         appeal=appeal,
         room=goods.room,
         potential=appeal * fits,
         bound=offer * truth.high ** exponent("rho") * fits,
-        goods=goods.laws,
-        size=goods.laws[process.produces].amount,
-        mean_size=goods.laws[process.produces].mean,
+        goods=goods.distributions,
+        size=goods.distributions[process.produces].amount,
+        mean_size=goods.distributions[process.produces].mean,
         least_size=graph.parameter(f"{place}.goods.{process.produces}.minimum"),
-        jump=_jump(formulas, place, process, {key: law.amount for key, law in goods.laws.items()}, delayed),
+        jump=_jump(
+            formulas, place, process, {key: good.amount for key, good in goods.distributions.items()}, delayed
+        ),
         mean_jump=_jump(
-            formulas, place, process, {key: law.mean for key, law in goods.laws.items()}, delayed
+            formulas, place, process, {key: good.mean for key, good in goods.distributions.items()}, delayed
         ),
     )
 

@@ -86,7 +86,7 @@ def tidy(state: Mapping[str, Floats], area_net: Floats) -> dict[str, Floats]:
 
 
 @dataclass(frozen=True)
-class Scene:
+class TownState:
     """A town at one moment, as arrays.
 
     Attributes
@@ -104,7 +104,7 @@ class Scene:
     columns: Mapping[str, Floats]
     rings: Mapping[str, Any] = field(default_factory=dict)
     year: float = 0.0
-    start: Scene | None = None
+    start: TownState | None = None
 
     @property
     def size(self) -> int:

@@ -14,7 +14,7 @@ from scipy.spatial import cKDTree
 
 from geo_urbanca._utils.arrays import Bools, Floats, Ints
 from geo_urbanca._utils.formatting import counted
-from geo_urbanca._utils.points import Places, place_cells
+from geo_urbanca._utils.points import CellPoints, cell_points
 from geo_urbanca.columns import ACCESS
 from geo_urbanca.errors import InputError, Note, suggest
 from geo_urbanca.io.streets import tags
@@ -26,7 +26,7 @@ from geo_urbanca.network.graph.joining import join_streets
 from geo_urbanca.network.graph.street_graph import Mode, StreetGraph, build_graph
 from geo_urbanca.network.measures import DETOUR, distances_to_lines, minutes_to_nearest, rank
 from geo_urbanca.network.options import NetworkSettings, RingSpec
-from geo_urbanca.network.projection import place_streets
+from geo_urbanca.network.projection import project_streets
 from geo_urbanca.network.rings.neighbours import lone_rings, network_rings, straight_rings
 from geo_urbanca.network.rings.ring_set import Rings
 from geo_urbanca.network.transit import Transit, build_transit
@@ -70,7 +70,7 @@ def build_access(
     """
     for name, spec in rings.items():
         _check(name, spec)
-    places = place_cells(cells.geometry)
+    places = cell_points(cells.geometry)
     town = _Town(places.xy, settings)
     if missing := int((~places.located).sum()):
         town.notes.append(
@@ -78,7 +78,7 @@ def build_access(
         )
     edges = None
     if streets is not None and len(places.xy):
-        edges = town.measure(*place_streets(streets, cells.geometry, places, settings.margin, town.notes))
+        edges = town.measure(*project_streets(streets, cells.geometry, places, settings.margin, town.notes))
     if any(spec.metric != "straight" and _mode(spec) not in town.vertex for spec in rings.values()):
         lacking = "streets open to cars" if "walk" in town.vertex else "streets"
         text = (
@@ -278,7 +278,7 @@ def _for_all_cells(rings: Rings, located: Bools) -> Rings:
 
 
 def _in_crs_of(
-    cells: gpd.GeoSeries, edges: gpd.GeoDataFrame | None, places: Places
+    cells: gpd.GeoSeries, edges: gpd.GeoDataFrame | None, places: CellPoints
 ) -> gpd.GeoDataFrame | None:
     if edges is None:
         return None

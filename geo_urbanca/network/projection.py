@@ -8,7 +8,7 @@ import shapely
 from pyproj import CRS
 
 from geo_urbanca._utils.arrays import Bools, Floats
-from geo_urbanca._utils.points import Places
+from geo_urbanca._utils.points import CellPoints
 from geo_urbanca.errors import InputError, Note
 from geo_urbanca.io.streets import tags
 from geo_urbanca.io.streets.transport_network import KINDS, Streets
@@ -17,8 +17,8 @@ from geo_urbanca.io.streets.transport_network import KINDS, Streets
 OVERLAP = 2000.0
 
 
-def place_streets(
-    streets: Streets, cells: gpd.GeoSeries, places: Places, margin: float, notes: list[Note]
+def project_streets(
+    streets: Streets, cells: gpd.GeoSeries, places: CellPoints, margin: float, notes: list[Note]
 ) -> tuple[gpd.GeoDataFrame, Bools, dict[str, Floats]]:
     """Return the lines in the cells' metres, which are within `margin` of them, and the points by kind."""
     lines = streets.lines[~(streets.lines.geometry.isna() | streets.lines.is_empty)]

@@ -20,7 +20,7 @@ from geo_urbanca.model import Function
 from geo_urbanca.notebook.canvas import Canvas
 from geo_urbanca.parameters.fitted import Estimate, Parameters
 from geo_urbanca.parameters.for_town import parameters_for
-from geo_urbanca.parameters.transforms import coordinate
+from geo_urbanca.parameters.transforms import transform_of
 from geo_urbanca.validation.scores import auc
 
 
@@ -60,16 +60,16 @@ class Tuner:
             raise InputError(
                 "sliders need ipywidgets.", 'Run: pip install "geo-urbanca[notebooks]"'
             ) from None
-        setup, scene, cells = unpack(city)
+        setup, state, cells = unpack(city)
         if process not in setup.model.processes:
             raise InputError(f"there is no process {process!r}.", suggest(process, setup.model.processes))
         self._start = Parameters({}) if params is None else parameters_for(params, setup)[0]
         self._model = model = self._start.apply(setup.model)
         self._widgets, self._values, self._to = ipywidgets, dict[str, float](), to
         self._year = setup.town.year
-        self._open, self._built = open_cells(model, process, scene), None
+        self._open, self._built = open_cells(model, process, state), None
         if to is not None and process in builders(model):
-            self._built = np.zeros(scene.size, dtype=bool)
+            self._built = np.zeros(state.size, dtype=bool)
             self._built[events_of(observe(city, to).buildings, builders(model)[process]).index] = True
 
         used = model.processes[process].appeal.parameters
@@ -87,8 +87,8 @@ class Tuner:
             for part in (model.fuzzy.measures[name], model.fuzzy.truths[name].value)
         ]
         roots = [relative_rate(model, process), *parts]
-        self._function = Function(roots, scene, model.parameters, vary=self.sliders)
-        self._canvas, self._size = Canvas(cells), scene.size
+        self._function = Function(roots, state, model.parameters, vary=self.sliders)
+        self._canvas, self._size = Canvas(cells), state.size
         self.widget = self._lay_out(panels)
         self._redraw()
 
@@ -123,7 +123,7 @@ class Tuner:
     def _span(self, statement: str) -> tuple[float, float]:
         """Return how far a statement's points may be moved."""
         points = self._model.spec.statements[statement].points
-        axis = coordinate(self._model, f"statements.{statement}.points.0")
+        axis = transform_of(self._model, f"statements.{statement}.points.0")
         first, last = axis.to(points[0]), axis.to(points[-1])
         low, high = axis.back(first - (last - first) / 2), axis.back(last + (last - first) / 2)
         return (max(low, 0) if points[0] >= 0 else low), high

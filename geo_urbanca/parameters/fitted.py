@@ -20,7 +20,7 @@ from geo_urbanca._utils.settings import Section, check_format, parse, read_toml
 from geo_urbanca.errors import InputError, Note
 from geo_urbanca.model import Model
 from geo_urbanca.model.rule_set import Number
-from geo_urbanca.parameters.transforms import Z90, coordinate, in_order
+from geo_urbanca.parameters.transforms import Z90, in_order, transform_of
 
 if TYPE_CHECKING:
     pass
@@ -98,7 +98,7 @@ class Parameters:
         noise = self._root() @ rng.standard_normal(len(values))
         for (name, each), z in zip(self.estimates.items(), noise, strict=True):
             if each.high > each.low:
-                axis = coordinate(model, name)
+                axis = transform_of(model, name)
                 spread = (axis.to(each.high) - axis.to(each.low)) / (2 * Z90)
                 values[name] = axis.back(axis.to(each.value) + spread * z)
         return self._set(model, in_order(model, values))

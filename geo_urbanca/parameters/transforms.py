@@ -14,7 +14,7 @@ Z90 = 1.6448536269514722
 _NEAREST = 1e-9
 
 
-class Coordinate(NamedTuple):
+class Transform(NamedTuple):
     """A map from a parameter's range, `low` to `high`, onto all real numbers."""
 
     kind: Literal["linear", "log", "logit"]
@@ -38,28 +38,28 @@ class Coordinate(NamedTuple):
         return self.low + (self.high - self.low) * odds / (1 + odds)
 
 
-def coordinate(model: Model, name: str) -> Coordinate:
+def transform_of(model: Model, name: str) -> Transform:
     """Return the coordinate on which a parameter is fitted and drawn."""
     match name.split("."):
         case ["statements", statement, "points", _]:
-            return Coordinate("log" if model.spec.statements[statement].scale == "log" else "linear")
+            return Transform("log" if model.spec.statements[statement].scale == "log" else "linear")
         case ["statements", _, "floor"] | [_, _, "goods", _, "follow"] | ["demand", "turnover" | "vacancy"]:
-            return Coordinate("logit", 0, 1)
+            return Transform("logit", 0, 1)
         case ["processes", _, "kappa"]:
-            return Coordinate("logit", 0, 3)
+            return Transform("logit", 0, 3)
         case ["processes", _, "rho"]:
-            return Coordinate("log", 0, 100)
+            return Transform("log", 0, 100)
         case [_, _, "goods", _, "stretch"]:
-            return Coordinate("log", 1)
+            return Transform("log", 1)
         case ["demand", "growth" | "growth_industry"] if model.parameters.get(name, 0) >= 0:
-            return Coordinate("log", 0, 0.2)
+            return Transform("log", 0, 0.2)
         case (
             ["quantities", _]
             | ["processes", _, "demand", "growth"]
             | ["demand", "growth" | "growth_industry"]
         ):
-            return Coordinate("linear")
-    return Coordinate("log")
+            return Transform("linear")
+    return Transform("log")
 
 
 def in_order(model: Model, values: Mapping[str, float]) -> dict[str, float]:

@@ -17,9 +17,9 @@ from geo_urbanca.io.geometry import largest_of
 from geo_urbanca.io.streets.transport_network import Streets
 from geo_urbanca.io.values import Table, fold
 from geo_urbanca.prepare.lots import Lots
-from geo_urbanca.prepare.parcel_data import Ground, check_zones, read_cells, read_ground
+from geo_urbanca.prepare.parcel_data import ParcelData, check_zones, read_cells, read_parcel_data
 from geo_urbanca.prepare.plan_inference import complete_plan, sample_lots, summarise_zones, zone_notes
-from geo_urbanca.prepare.prepared_state import is_prepared, prepared_columns, set_aside
+from geo_urbanca.prepare.prepared_state import is_prepared, prepared_columns, rename_clashes
 from geo_urbanca.prepare.reader import Reader
 from geo_urbanca.prepare.stated_limits import study_limits, zone_code
 from geo_urbanca.prepare.stock import Stock, are_blocks, recent_growth, starting_state, take_stock
@@ -35,13 +35,13 @@ _LEAST_NET = 0.02
 
 
 @dataclass(frozen=True, repr=False)
-class Survey:
-    """All that a study's files say. `ground` is a table of columns if the cells hold a prepared state."""
+class LoadedStudy:
+    """All that a study's files say. `parcels` is a table of columns if the cells hold a prepared state."""
 
     settings: StudyFile
     vacancy: float
     cells: gpd.GeoDataFrame
-    ground: Ground | pd.DataFrame
+    parcels: ParcelData | pd.DataFrame
     streets: Streets | None
     notes: list[Note]
     credits: list[str]
@@ -49,38 +49,38 @@ class Survey:
     @property
     def buildings(self) -> pd.DataFrame:
         """The buildings up to the study's year, with the columns of `Town.buildings`."""
-        if not isinstance(self.ground, Ground):
+        if not isinstance(self.parcels, ParcelData):
             return pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in _BUILDING_COLUMNS.items()})
-        return _up_to(self.ground.buildings, self.settings.year)[list(_BUILDING_COLUMNS)]
+        return _up_to(self.parcels.buildings, self.settings.year)[list(_BUILDING_COLUMNS)]
 
     def town(self, year: int | None = None, plan_year: int | None = None) -> Town:
         """Return the town at the end of `year`; missing limits follow what stood in `plan_year`."""
         year = self.settings.year if year is None else year
         self._check_year(year)
-        notes, ground = list(self.notes), self.ground
-        if not isinstance(ground, Ground):
+        notes, parcels = list(self.notes), self.parcels
+        if not isinstance(parcels, ParcelData):
             none = self.buildings
-            return Town(self._joined(ground), year, self.streets, none, none, {}, notes, self.credits)
-        standing = _up_to(ground.buildings, year)
-        stock, zones = self._stock(ground, year)
-        then = self._stock(ground, plan_year) if plan_year not in (None, year) else (stock, zones)
-        plan, summary = self._plan(ground, *then, notes)
+            return Town(self._joined(parcels), year, self.streets, none, none, {}, notes, self.credits)
+        standing = _up_to(parcels.buildings, year)
+        stock, zones = self._stock(parcels, year)
+        then = self._stock(parcels, plan_year) if plan_year not in (None, year) else (stock, zones)
+        plan, summary = self._plan(parcels, *then, notes)
         state = starting_state(stock, plan, self.vacancy)
-        table = plan.assign(**state, **ground.columns)
+        table = plan.assign(**state, **parcels.columns)
         bordering = self._zone_setting(plan["plan_zone"], "border")
         table["is_border"] |= bordering.eq(True).to_numpy()
         table["is_estate"] = are_blocks(then[0])
         demand = recent_growth(standing, year)
-        notes += [*self._stock_notes(ground, table, standing, year), *zone_notes(summary)]
+        notes += [*self._stock_notes(parcels, table, standing, year), *zone_notes(summary)]
         buildings = standing[list(_BUILDING_COLUMNS)]
         later = self.buildings.loc[lambda rows: rows["year"] > year].reset_index(drop=True)
         return Town(self._joined(table), year, self.streets, buildings, later, demand, notes, self.credits)
 
     def zones(self) -> pd.DataFrame:
         """Return a row for each zone in the study's year, with its limits and which of them are inferred."""
-        if not isinstance(self.ground, Ground):
+        if not isinstance(self.parcels, ParcelData):
             return pd.DataFrame()
-        return self._plan(self.ground, *self._stock(self.ground, self.settings.year), [])[1]
+        return self._plan(self.parcels, *self._stock(self.parcels, self.settings.year), [])[1]
 
     def _check_year(self, year: int) -> None:
         latest = self.settings.year
@@ -88,7 +88,7 @@ class Survey:
             remedy = f"Start in {latest} or earlier, or change `year` in the study if the data are newer."
             raise InputError(f"the start year {year} is after {latest}, which the data describe.", remedy)
         if year < latest and not (
-            isinstance(self.ground, Ground) and self.ground.buildings["year"].notna().any()
+            isinstance(self.parcels, ParcelData) and self.parcels.buildings["year"].notna().any()
         ):
             raise InputError(
                 f"no building has a year, so the town of {year} cannot be rebuilt.",
@@ -96,12 +96,12 @@ class Survey:
                 "With two dated maps, calibrate or validate the earlier study with --observed LATER.toml.",
             )
 
-    def _stock(self, ground: Ground, year: int | None) -> tuple[Stock, pd.Series]:
+    def _stock(self, parcels: ParcelData, year: int | None) -> tuple[Stock, pd.Series]:
         """Return what stood in `year`, and the zones that were known, with blanks."""
         year = self.settings.year if year is None else year
-        standing, listed = _up_to(ground.buildings, year), _up_to(ground.listed, year)
-        use, area = ground.use.to_numpy(object, copy=True), ground.lots.area
-        is_road = ground.use.isin(["road", "water"]).to_numpy()
+        standing, listed = _up_to(parcels.buildings, year), _up_to(parcels.listed, year)
+        use, area = parcels.use.to_numpy(object, copy=True), parcels.lots.area
+        is_road = parcels.use.isin(["road", "water"]).to_numpy()
         if year < self.settings.year:
             # Today's codes tell which empty lots stayed empty, so only those of built lots are known.
             built = np.bincount(standing["cell"], minlength=len(use)) > 0
@@ -111,16 +111,16 @@ class Survey:
         main = _main_rows(coded)
         use[main["cell"]] = np.where(is_road[main["cell"]], use[main["cell"]], main["use"])
         use[coded["cell"][coded["use"].eq("farm") & ~is_road[coded["cell"]]]] = "farm"
-        zones = ground.zone.to_numpy(object, copy=True)
+        zones = parcels.zone.to_numpy(object, copy=True)
         main = _main_rows(listed[listed["zone"].ne("") & (zones[listed["cell"]] == "")])
         zones[main["cell"]] = main["zone"]
         names = one_spelling(pd.Series(zones, dtype=str))
         zoned = self._zone_setting(names, "land")
         uses = pd.Series(np.where(zoned.notna() & ~is_road, zoned, use), dtype=str)
-        net = np.where(uses.isin(FIXED_LAND), 0, area - ground.land["fixed"])
+        net = np.where(uses.isin(FIXED_LAND), 0, area - parcels.land["fixed"])
         net = np.where(net < _LEAST_NET * area, 0, net)
         civic, farm = (
-            np.where(uses.eq(kind), net, np.minimum(ground.land[kind], net)) for kind in ("civic", "farm")
+            np.where(uses.eq(kind), net, np.minimum(parcels.land[kind], net)) for kind in ("civic", "farm")
         )
         return take_stock(standing, year, net, civic, farm), names
 
@@ -132,19 +132,21 @@ class Survey:
         return zone_code(zones).map(dict(zip(zone_code(pd.Series(list(said))), said.values(), strict=True)))
 
     def _plan(
-        self, ground: Ground, stock: Stock, known: pd.Series, notes: list[Note]
+        self, parcels: ParcelData, stock: Stock, known: pd.Series, notes: list[Note]
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
-        zones = fill_zones(known, ground.lots, stock, sample_lots(stock, ground.lots), notes)
-        check_zones(self.settings, pd.concat([zones, ground.listed["zone"]]), ground.zone_limits.index, notes)
-        given = ground.zone_limits.reindex(zone_code(zones)).reset_index(drop=True).fillna(ground.limits)
-        plan = complete_plan(zones, given, stock, ground.lots)
+        zones = fill_zones(known, parcels.lots, stock, sample_lots(stock, parcels.lots), notes)
+        check_zones(
+            self.settings, pd.concat([zones, parcels.listed["zone"]]), parcels.zone_limits.index, notes
+        )
+        given = parcels.zone_limits.reindex(zone_code(zones)).reset_index(drop=True).fillna(parcels.limits)
+        plan = complete_plan(zones, given, stock, parcels.lots)
         return plan, summarise_zones(plan, given, stock)
 
     def _stock_notes(
-        self, ground: Ground, table: pd.DataFrame, standing: pd.DataFrame, year: int
+        self, parcels: ParcelData, table: pd.DataFrame, standing: pd.DataFrame, year: int
     ) -> list[Note]:
         notes = []
-        if later := len(ground.buildings) - len(standing):
+        if later := len(parcels.buildings) - len(standing):
             notes.append(Note("read", f"{later:,} buildings dated after {year} were left out."))
         if year < self.settings.year:
             text = f"The town of {year} has today's lots, streets and zones; its empty lots all count alike."
@@ -174,7 +176,7 @@ def _main_rows(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.iloc[largest_of(rows["cell"].to_numpy(), rows["volume"].fillna(0).to_numpy())]
 
 
-def build_survey(settings: StudyFile, vacancy: float, reader: Reader) -> Survey:
+def read_layers_of(settings: StudyFile, vacancy: float, reader: Reader) -> LoadedStudy:
     """Read every layer of a study through `reader`."""
     settings = reader.with_osm(settings)
     if not settings.cells:
@@ -182,18 +184,18 @@ def build_survey(settings: StudyFile, vacancy: float, reader: Reader) -> Survey:
     cells, lots = read_cells(settings, settings.cells, reader)
     frame = cells.frame.set_axis(cells.frame.attrs.get("index", cells.frame.index))
     frame.attrs = {}
-    ground: Ground | pd.DataFrame
+    parcels: ParcelData | pd.DataFrame
     if is_prepared(frame):
-        ground = _prepared(settings, cells, lots, reader.notes)
+        parcels = _prepared(settings, cells, lots, reader.notes)
         frame = frame.drop(columns=[name for name in frame if fold(name) in columns.LABELS])
     else:
-        ground = read_ground(settings, settings.cells, cells, lots, reader)
-        frame = set_aside(frame, reader.notes)
+        parcels = read_parcel_data(settings, settings.cells, cells, lots, reader)
+        frame = rename_clashes(frame, reader.notes)
     streets = reader.streets(settings.streets, frame) if settings.streets else None
     notes = [*reader.notes, *(streets.notes if streets else [])]
     credits = [*settings.credits, *reader.credits, *(streets.credits if streets else [])]  # noqa: A001
-    return Survey(
-        settings, vacancy, frame, ground, streets, [*dict.fromkeys(notes)], [*dict.fromkeys(credits)]
+    return LoadedStudy(
+        settings, vacancy, frame, parcels, streets, [*dict.fromkeys(notes)], [*dict.fromkeys(credits)]
     )
 
 
@@ -218,11 +220,11 @@ def _prepared(settings: StudyFile, cells: Table, lots: Lots, notes: list[Note]) 
     return table
 
 
-def read_survey(study: Study | str | PathLike[str]) -> Survey:
+def read_study_layers(study: Study | str | PathLike[str]) -> LoadedStudy:
     """Read a study's files, so that the town of any year is cheap to have."""
     study = study if isinstance(study, Study) else load_study(study)
     try:
-        return build_survey(study.settings, study.vacancy, Reader(study.path.parent, study.settings.size))
+        return read_layers_of(study.settings, study.vacancy, Reader(study.path.parent, study.settings.size))
     except InputError as error:
         raise error.in_file(study.path) from None
 
@@ -234,7 +236,7 @@ def prepare_town(study: Study | str | PathLike[str], year: int | None = None) ->
     """
     study = study if isinstance(study, Study) else load_study(study)
     try:
-        return read_survey(study).town(year)
+        return read_study_layers(study).town(year)
     except InputError as error:
         raise error.in_file(study.path) from None
 

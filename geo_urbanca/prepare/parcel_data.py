@@ -25,7 +25,7 @@ from geo_urbanca.study.schema import FIXED_LAND, BuildingsSource, CellsSource, L
 
 
 @dataclass(frozen=True)
-class Ground:
+class ParcelData:
     """What the files say of each cell, by position, before a year is chosen.
 
     Attributes
@@ -83,7 +83,9 @@ def read_cells(settings: StudyFile, source: CellsSource, reader: Reader) -> tupl
     return cells, measure_lots(cells, crs)
 
 
-def read_ground(settings: StudyFile, source: CellsSource, cells: Table, lots: Lots, reader: Reader) -> Ground:
+def read_parcel_data(
+    settings: StudyFile, source: CellsSource, cells: Table, lots: Lots, reader: Reader
+) -> ParcelData:
     """Read the study's other layers and lay them on the cells."""
     storey = settings.assume.storey_height
     use = decode_uses(cells, source).reset_index(drop=True)
@@ -126,7 +128,7 @@ def read_ground(settings: StudyFile, source: CellsSource, cells: Table, lots: Lo
         "lot_front": frontage(lots, is_road),
         "lot_shape": compactness(lots.shapes),
     }
-    return Ground(
+    return ParcelData(
         lots, buildings, listed, pd.Series(zone, dtype=str), use, limits, zone_limits, land, columns
     )
 

@@ -30,7 +30,7 @@ def is_prepared(cells: pd.DataFrame) -> bool:
     return set(_REQUIRED) <= {fold(name) for name in cells.columns}
 
 
-def set_aside(cells: gpd.GeoDataFrame, notes: list[Note]) -> gpd.GeoDataFrame:
+def rename_clashes(cells: gpd.GeoDataFrame, notes: list[Note]) -> gpd.GeoDataFrame:
     """Return the cells with another name for each of the user's columns that has one of ours."""
     taken, renamed = {fold(name) for name in cells.columns} | set(columns.LABELS), {}
     for name in cells.columns:

@@ -11,15 +11,15 @@ import pandas as pd
 
 from geo_urbanca._utils.parallel import Progress
 from geo_urbanca.city import City
-from geo_urbanca.ensemble.aggregation import Gatherer
-from geo_urbanca.ensemble.driver import drive, open_checkpoint
+from geo_urbanca.ensemble.aggregation import Aggregator
+from geo_urbanca.ensemble.driver import open_checkpoint, run_ensemble
 from geo_urbanca.ensemble.run_spec import Run
-from geo_urbanca.ensemble.start import begin
+from geo_urbanca.ensemble.start import start_runs
 from geo_urbanca.ensemble.summary import demand_table, summarise
 from geo_urbanca.errors import InputError, Note
 from geo_urbanca.results import Comparison
-from geo_urbanca.scenarios.differences import Contrast, findings
-from geo_urbanca.scenarios.preparation import Prepared
+from geo_urbanca.scenarios.differences import ScenarioDifferences, findings
+from geo_urbanca.scenarios.preparation import PreparedScenario
 from geo_urbanca.scenarios.scenario_file import Scenario, ScenarioSource, read_scenario
 
 if TYPE_CHECKING:
@@ -63,9 +63,9 @@ def compare(
         As in `run`.
     """
     read = _read_all(scenarios)
-    start = begin(city, to=to, runs=runs, seed=seed, method="stochastic", params=params)
-    baseline, cells, notes = start.course, start.cells, start.notes
-    prepared = [Prepared(each, start.setup, cells, baseline) for each in read]
+    start = start_runs(city, to=to, runs=runs, seed=seed, method="stochastic", params=params)
+    baseline, cells, notes = start.run_spec, start.cells, start.notes
+    prepared = [PreparedScenario(each, start.setup, cells, baseline) for each in read]
     for each in prepared:
         start = replace(start, inputs=start.inputs | each.inputs)
         notes += each.notes
@@ -73,40 +73,41 @@ def compare(
         text = f"With {runs} runs, only large differences stand out from chance. Use {FEW_RUNS} or more."
         notes.append(Note("warning", text))
 
-    courses, zones = [baseline, *(each.course for each in prepared)], cells["plan_zone"]
+    run_specs, zones = [baseline, *(each.run_spec for each in prepared)], cells["plan_zone"]
     touched = [each.touched for each in prepared]
-    checkpoint = open_checkpoint(resume, courses, runs, zones.tolist(), touched)
-    gatherer = Gatherer(baseline, runs, checkpoint.store)
-    contrasts = [
-        Contrast(each, baseline, zones, runs, checkpoint.store, f"scenario{number}")
+    checkpoint = open_checkpoint(resume, run_specs, runs, zones.tolist(), touched)
+    aggregator = Aggregator(baseline, runs, checkpoint.store)
+    pairs = [
+        ScenarioDifferences(each, baseline, zones, runs, checkpoint.store, f"scenario{number}")
         for number, each in enumerate(prepared)
     ]
 
     def take(made: list[Run]) -> None:
-        gatherer.add(made[0])
-        for contrast, run in zip(contrasts, made[1:], strict=True):
-            contrast.add(made[0], run)
+        aggregator.add(made[0])
+        for paired, run in zip(pairs, made[1:], strict=True):
+            paired.add(made[0], run)
 
-    drive(courses, runs, take, checkpoint, workers=workers, scheduler=scheduler, progress=progress)
-    totals = {BASELINE: gatherer.totals.table()} | {each.name: each.totals.table() for each in contrasts}
-    differences = {each.name: each.cells(cells.index) for each in contrasts}
-    town = {each.name: each.town() for each in contrasts}
-    end = gatherer.scene()
-    demand = demand_table(baseline.model, end, gatherer.ledger(), runs)
+    run_ensemble(run_specs, runs, take, checkpoint, workers=workers, scheduler=scheduler, progress=progress)
+    totals = {BASELINE: aggregator.totals.table()} | {each.name: each.totals.table() for each in pairs}
+    differences = {each.name: each.cells(cells.index) for each in pairs}
+    town = {each.name: each.town() for each in pairs}
+    end = aggregator.state()
+    demand = demand_table(baseline.model, end, aggregator.ledger(), runs)
     lines = [line for name in town for line in findings(name, town[name], differences[name])]
     lines += [f"Baseline: {line}" for line in summarise(baseline, end, totals[BASELINE], demand)]
     return Comparison(
-        cells=cells.assign(**gatherer.columns()),
-        record=start.record("compare", gatherer.ledger()) | {"scenarios": [each.record for each in prepared]},
+        cells=cells.assign(**aggregator.columns()),
+        record=start.record("compare", aggregator.ledger())
+        | {"scenarios": [each.record for each in prepared]},
         summary=lines,
         notes=notes + checkpoint.notes,
         credits=list(start.setup.town.credits),
         streets=start.setup.access.streets,
         differences=differences,
         indicators=pd.concat(town.values(), ignore_index=True),
-        zones=pd.concat([each.zones() for each in contrasts], ignore_index=True),
+        zones=pd.concat([each.zones() for each in pairs], ignore_index=True),
         totals=pd.concat(totals, names=["scenario", None]).reset_index("scenario").reset_index(drop=True),
-        growth=gatherer.growth(),
+        growth=aggregator.growth(),
         demand=demand,
     )
 

@@ -7,12 +7,12 @@ import pandas as pd
 
 from geo_urbanca._utils.arrays import Floats
 from geo_urbanca._utils.formatting import rounded
-from geo_urbanca.ensemble.aggregation import Yearly
-from geo_urbanca.ensemble.run_spec import Course, Run
+from geo_urbanca.ensemble.aggregation import YearlyTotals
+from geo_urbanca.ensemble.run_spec import Run, RunSpec
 from geo_urbanca.ensemble.statistics import Moments, Store
 from geo_urbanca.scenarios import intervals
 from geo_urbanca.scenarios.indicators import BY_ZONE, UNMET, Indicator, Indicators
-from geo_urbanca.scenarios.preparation import Prepared
+from geo_urbanca.scenarios.preparation import PreparedScenario
 
 _HERE = Indicator("New volume where the scenario acts", "m³")
 _ELSEWHERE = Indicator("New volume elsewhere", "m³")
@@ -21,15 +21,21 @@ _ELSEWHERE = Indicator("New volume elsewhere", "m³")
 _ROUNDING = 1e-9
 
 
-class Contrast:
+class ScenarioDifferences:
     """Takes pairs of runs in order, and keeps only the statistics of their differences."""
 
     def __init__(
-        self, scenario: Prepared, baseline: Course, zones: pd.Series, runs: int, store: Store, key: str
+        self,
+        scenario: PreparedScenario,
+        baseline: RunSpec,
+        zones: pd.Series,
+        runs: int,
+        store: Store,
+        key: str,
     ) -> None:
         self.name, self._touched = scenario.name, scenario.touched
-        self.totals = Yearly(scenario.course, runs, store, f"{key}.totals")
-        self._meters = Indicators(baseline, zones), Indicators(scenario.course, zones)
+        self.totals = YearlyTotals(scenario.run_spec, runs, store, f"{key}.totals")
+        self._meters = Indicators(baseline, zones), Indicators(scenario.run_spec, zones)
         self._cells, self._town, self._zones = (
             Moments(store, f"{key}.{name}") for name in ("cells", "town", "zones")
         )
@@ -54,21 +60,21 @@ class Contrast:
     def cells(self, index: pd.Index) -> pd.DataFrame:
         """Return the difference in each cell."""
         count, mean, squares = self._cells.value()
-        found = intervals.together(count[0], mean[0], squares[0])
+        found = intervals.fdr_intervals(count[0], mean[0], squares[0])
         columns = {"d_vol": found.mean, "d_vol_lo": found.low, "d_vol_hi": found.high}
         return pd.DataFrame(columns | {"d_p_built": mean[1], "noise": found.noise}, index=index)
 
     def town(self) -> pd.DataFrame:
         """Return a row for each indicator."""
         count, mean, squares = self._town.value()
-        return self._table(list(self._names), mean, intervals.separately(count[2], mean[2], squares[2]))
+        return self._table(list(self._names), mean, intervals.t_intervals(count[2], mean[2], squares[2]))
 
     def zones(self) -> pd.DataFrame:
         """Return a row for each indicator and zone."""
         count, mean, squares = self._zones.value()
         zones, tables = self._meters[0].zones, []
         for row, name in enumerate(BY_ZONE):
-            found = intervals.together(count[2, row], mean[2, row], squares[2, row])
+            found = intervals.fdr_intervals(count[2, row], mean[2, row], squares[2, row])
             tables.append(self._table([name] * len(zones), mean[:, row], found))
             tables[-1].insert(1, "zone", zones)
         return pd.concat(tables, ignore_index=True)

@@ -11,7 +11,7 @@ import pandas as pd
 from geo_urbanca._utils.arrays import Floats
 from geo_urbanca.columns import VOLUMES
 from geo_urbanca.engine import LEDGER
-from geo_urbanca.ensemble.run_spec import Course, Run, volume_per_person
+from geo_urbanca.ensemble.run_spec import Run, RunSpec, volume_per_person
 
 #: A dwelling holds the volume of this many people: the model's usual move of 450 m³, at 200 m³ a person.
 HOUSEHOLD = 2.25
@@ -54,13 +54,13 @@ class Indicators:
         The names of the zones, as the town has them at the start.
     """
 
-    def __init__(self, course: Course, zones: pd.Series) -> None:
-        self._start, (self._end, model) = course.scene.columns, course.final()
-        self._per_person = volume_per_person(course.model, course.scene) or 1.0
+    def __init__(self, run_spec: RunSpec, zones: pd.Series) -> None:
+        self._start, (self._end, model) = run_spec.state.columns, run_spec.final()
+        self._per_person = volume_per_person(run_spec.model, run_spec.state) or 1.0
         self._inside = self._start["is_border"] == 0
         self._zone, names = pd.factorize(zones.fillna("").astype(str)[self._inside], sort=True)
         self.zones: list[str] = list(names)
-        self._builds = [model.spec.processes[name].builds for name in course.processes]
+        self._builds = [model.spec.processes[name].builds for name in run_spec.processes]
 
     def measure(self, run: Run) -> Floats:
         """Return a row for each of BY_ZONE, with a column for the town and then one for each zone."""

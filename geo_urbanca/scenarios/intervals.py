@@ -22,12 +22,12 @@ class Interval(NamedTuple):
     noise: Bools
 
 
-def separately(count: Floats, mean: Floats, squares: Floats) -> Interval:
+def t_intervals(count: Floats, mean: Floats, squares: Floats) -> Interval:
     """Return Student's 95% interval for each mean, given its runs' count and sum of squared deviations."""
     return _interval(count, mean, squares, ALPHA, np.ones(np.shape(mean), dtype=bool))
 
 
-def together(count: Floats, mean: Floats, squares: Floats) -> Interval:
+def fdr_intervals(count: Floats, mean: Floats, squares: Floats) -> Interval:
     """Return intervals for many places at once, of which chance alone should mark none.
 
     At 95% each, one unaffected cell in twenty would be marked. So places are marked by the rule of

@@ -12,15 +12,15 @@ import numpy as np
 from geo_urbanca._utils.cache import file_hash
 from geo_urbanca.city import Setup, read_columns, ring_specs
 from geo_urbanca.columns import LABELS
-from geo_urbanca.ensemble.run_spec import Course, volume_per_person
-from geo_urbanca.ensemble.timeline import Stage, changed_scene
+from geo_urbanca.ensemble.run_spec import RunSpec, volume_per_person
+from geo_urbanca.ensemble.timeline import Stage, changed_state
 from geo_urbanca.errors import InputError, Note
 from geo_urbanca.network import build_access
 from geo_urbanca.scenarios import scenario_file
 from geo_urbanca.scenarios.changes import rezoning
 from geo_urbanca.scenarios.changes.projects import place
 from geo_urbanca.scenarios.changes.rezoning_notes import review
-from geo_urbanca.scenarios.changes.selection import Places, under
+from geo_urbanca.scenarios.changes.selection import CellSelector, under
 from geo_urbanca.scenarios.changes.transport import NetworkChange, edit_streets
 from geo_urbanca.study.schema import Assumptions
 
@@ -28,7 +28,7 @@ from geo_urbanca.study.schema import Assumptions
 BESIDE = 400.0
 
 
-class Prepared:
+class PreparedScenario:
     """A scenario worked out for one town.
 
     Attributes
@@ -44,34 +44,34 @@ class Prepared:
     """
 
     def __init__(
-        self, scenario: scenario_file.Scenario, setup: Setup, cells: gpd.GeoDataFrame, baseline: Course
+        self, scenario: scenario_file.Scenario, setup: Setup, cells: gpd.GeoDataFrame, baseline: RunSpec
     ) -> None:
         self.name, self.streets = scenario.name, setup.access.streets
         self.touched = np.zeros(len(cells), dtype=bool)
         self.notes: list[Note] = []
         self._setup, self._cells, self._baseline = setup, cells, baseline
-        self._scene, self._model, self._network = baseline.scene, baseline.model, setup.town.streets
-        self._places = Places(cells, scenario.path.parent if scenario.path else Path())
+        self._state, self._model, self._network = baseline.state, baseline.model, setup.town.streets
+        self._selector = CellSelector(cells, scenario.path.parent if scenario.path else Path())
         self._storey = (setup.study.settings.assume if setup.study else Assumptions()).storey_height
         try:
             stages = self._work_out(scenario.changes)
         except InputError as error:
             raise error.in_file(scenario.path) from None
-        self.course = replace(baseline, stages=tuple(stages))
+        self.run_spec = replace(baseline, stages=tuple(stages))
         fixed = {name: values for stage in stages for name, values in stage.columns.items() if name in LABELS}
         self.cells = cells.assign(
             **{name: v > 0 if name.startswith(("allow_", "is_")) else v for name, v in fixed.items()}
         )
-        self.notes += self._places.notes
+        self.notes += self._selector.notes
         if not scenario.changes:
             self.notes.append(Note("warning", f"{self.name} has no [[change]], so it is the baseline."))
         own = {str(scenario.path.resolve()): file_hash(scenario.path)} if scenario.path else {}
-        self.inputs = own | self._places.inputs
+        self.inputs = own | self._selector.inputs
         changes = [_plain(change) for change in scenario.changes]
         self.record = {"name": self.name, "description": scenario.description, "changes": changes}
 
     def _work_out(self, changes: list[scenario_file.Change]) -> list[Stage]:
-        start, end = self._scene.year, self._baseline.to
+        start, end = self._state.year, self._baseline.to
         dated = sorted((max(change.year or start, start), at + 1) for at, change in enumerate(changes))
         # Rings and integration are slow, so they are built once for all of a year's changes of network.
         last = {year: number for year, number in dated if isinstance(changes[number - 1], NetworkChange)}
@@ -82,7 +82,7 @@ class Prepared:
                 stage, notes = self._stage(change, year)
                 if last.get(year) == number and year <= end:
                     stage, notes = self._rebuild_access(year)
-                self._scene = changed_scene([stage], self._scene)
+                self._state = changed_state([stage], self._state)
                 self._model = self._model.updated(stage.rules) if stage.rules else self._model
             if year > end:
                 self.touched, self.streets = kept
@@ -96,17 +96,17 @@ class Prepared:
 
     def _stage(self, change: scenario_file.Change, year: float) -> tuple[Stage, list[Note]]:
         if isinstance(change, NetworkChange):
-            self._network, shapes = edit_streets(self._network, change, self._places)
-            self.touched |= self._places.near(shapes, BESIDE)
+            self._network, shapes = edit_streets(self._network, change, self._selector)
+            self.touched |= self._selector.near(shapes, BESIDE)
             return Stage(year), []
         if isinstance(change, scenario_file.Demand):
             return self._demand(change, year)
         if not isinstance(change, scenario_file.Selection):
             rules = change.model_dump(exclude={"kind", "year"}, exclude_none=True)
             needed = read_columns(self._cells, self._model.updated(rules))
-            new = {name: values for name, values in needed.items() if name not in self._scene.columns}
+            new = {name: values for name, values in needed.items() if name not in self._state.columns}
             return Stage(year, new, rules=rules), []
-        cells, columns = self._places.select(change), self._scene.columns
+        cells, columns = self._selector.select(change), self._state.columns
         self.touched |= cells
         if isinstance(change, scenario_file.Project):
             return place(change, year, columns, cells, self._storey)
@@ -115,12 +115,12 @@ class Prepared:
             stated = rezoning.stated_limits(change, self._storey)
             if change.like_zone is not None:
                 with under("like_zone"):
-                    stated = rezoning.typical_limits(columns, self._places.zone(change.like_zone)) | stated
+                    stated = rezoning.typical_limits(columns, self._selector.zone(change.like_zone)) | stated
         follow = isinstance(change, scenario_file.Plan) and change.follow
         plan = rezoning.rezone(columns, self._cells["plan_zone"], cells, stated, follow=follow)
         stage = Stage(year, plan, edit=rezoning.FreeLand(cells) if plan else None)
-        after = changed_scene([stage], self._scene)
-        return stage, review(self._model, self._scene, after, cells, stated)
+        after = changed_state([stage], self._state)
+        return stage, review(self._model, self._state, after, cells, stated)
 
     def _demand(self, change: scenario_file.Demand, year: float) -> tuple[Stage, list[Note]]:
         table = change.model_dump(exclude={"kind", "year"}, exclude_none=True)
@@ -130,7 +130,7 @@ class Prepared:
                 Note("warning", "it has no effect, because the town has this demand already.")
             ]
         new_path = now.model_dump(exclude={"turnover"}) != was.model_dump(exclude={"turnover"})
-        per_person = volume_per_person(self._baseline.model, self._baseline.scene)
+        per_person = volume_per_person(self._baseline.model, self._baseline.state)
         if new_path and per_person > 0:
             # People are counted as in the baseline, whose own path may have fixed their volume.
             table["volume_per_person"] = per_person
@@ -147,17 +147,17 @@ class Prepared:
         return Stage(year, rules={"demand": table}, new_path=new_path), notes
 
     def _rebuild_access(self, year: float) -> tuple[Stage, list[Note]]:
-        setup, scene = self._setup, self._scene
+        setup, state = self._setup, self._state
         access = build_access(self._cells.geometry, self._network, ring_specs(self._model), setup.network)
         self.streets = access.streets
         columns = {str(name): values.to_numpy(dtype=float) for name, values in access.columns.items()}
         faults = [note for note in access.notes if note.kind in ("warning", "unmatched")]
         notes = [note for note in faults if note not in setup.access.notes]
         same_columns = all(
-            np.array_equal(v, scene.columns.get(k, v), equal_nan=True) for k, v in columns.items()
+            np.array_equal(v, state.columns.get(k, v), equal_nan=True) for k, v in columns.items()
         )
         if same_columns and all(
-            np.array_equal(getattr(rings, part), getattr(scene.rings[name], part))
+            np.array_equal(getattr(rings, part), getattr(state.rings[name], part))
             for name, rings in access.rings.items()
             for part in ("group", "indptr", "first", "length", "band")
         ):

@@ -23,7 +23,7 @@ _LEAST_CASES = 10
 _MOST_ZONES = 12
 
 
-class Rival(NamedTuple):
+class Baseline(NamedTuple):
     """Each cell's chance of being built on, the volume to expect if it is, and how these were learnt."""
 
     chance: Floats
@@ -44,7 +44,7 @@ def fit_logistic(x: Floats, y: Bools) -> Floats:
     return minimize(loss, np.zeros(len(ridge)), jac=True, method="L-BFGS-B").x
 
 
-def logit_rival(
+def logit_baseline(
     cells: pd.DataFrame,
     xy: Floats,
     buildings: pd.DataFrame,
@@ -53,7 +53,7 @@ def logit_rival(
     only_empty: bool,
     years: tuple[int, int],
     since: int,
-) -> Rival:
+) -> Baseline:
     """Return the logit's forecast for `years`, learnt from the `buildings` dated after `since`."""
     start, to = years
     size, area = len(cells), cells["area_net"].to_numpy(float)
@@ -96,6 +96,6 @@ def logit_rival(
     # A chance over the years of learning is carried to the length of the forecast at a steady rate.
     stretch = (to - start) / (start - since) if dated else 1.0
     chance = -np.expm1(-np.logaddexp(0, beta[0] + (now - middle) / spread @ beta[1:]) * stretch)
-    return Rival(
+    return Baseline(
         chance, float(gained[cases][outcome].mean()) if outcome.any() else 0.0, Note("assumed", text)
     )

@@ -22,7 +22,7 @@ from geo_urbanca.forecast import run
 from geo_urbanca.parameters.fitted import Parameters, read_parameters
 from geo_urbanca.results import Result, Validation
 from geo_urbanca.validation import scores
-from geo_urbanca.validation.baselines import logit_rival
+from geo_urbanca.validation.baselines import logit_baseline
 
 SCORED = ("empty", "all")
 FLATTERY = "The earlier town has today's lot lines, streets and zones, which flatters every score."
@@ -68,11 +68,11 @@ def validate(
     if score not in SCORED:
         raise InputError(f"{score!r} is no choice of cells.", suggest(score, SCORED), place="score")
     real = observe(city, to, observed)
-    setup, scene, cells = unpack(city)
-    state, volume = scene.columns, real.volume(scene.size)
+    setup, state, cells = unpack(city)
+    columns, volume = state.columns, real.volume(state.size)
     # The model's plan has no say in what is scored: a lot that it holds unbuildable can be a miss.
-    land = (state["area_net"] > 0) & (state["is_border"] == 0)
-    is_empty = sum(state[name] for name in (*VOLUMES, "vol_civic", "area_cover")) <= 0
+    land = (columns["area_net"] > 0) & (columns["is_border"] == 0)
+    is_empty = sum(columns[name] for name in (*VOLUMES, "vol_civic", "area_cover")) <= 0
     scored = land & (is_empty | (score == "all"))
     built = volume[scored] > 0
     if not built.any() or built.all():
@@ -95,22 +95,22 @@ def validate(
     xy, fitted = middles(cells), params.years if params else None
     since = fitted[0] if fitted and fitted[0] < real.start else 2 * real.start - real.to
     years = (real.start, real.to)
-    rival = logit_rival(
+    baseline = logit_baseline(
         cells, xy, setup.town.buildings, land=land, only_empty=score == "empty", years=years, since=since
     )
     chance, expected = (result.cells[name].to_numpy(float)[scored] for name in ("p_built", "new_vol"))
     forecasts = {
         "model": (chance, expected),
-        "logit": (rival.chance[scored], rival.chance[scored] * rival.volume),
+        "logit": (baseline.chance[scored], baseline.chance[scored] * baseline.volume),
         "random": (np.full(len(built), chance.mean()), np.full(len(built), expected.mean())),
         "no change": (np.zeros(len(built)), np.zeros(len(built))),
     }
     tables, picked = _tables(forecasts, volume[scored], xy[scored], result.record["seed"])
-    outcome = np.full(scene.size, "not scored", dtype=object)
+    outcome = np.full(state.size, "not scored", dtype=object)
     outcome[scored] = np.array(["correct rejection", "miss", "false alarm", "hit"])[2 * picked + built]
     coverage = _coverage(result, real, volume, scored, zone, by_zone)
 
-    notes = [*result.notes, *real.notes, rival.note, *_warnings(fitted, real, built, chance, runs)]
+    notes = [*result.notes, *real.notes, baseline.note, *_warnings(fitted, real, built, chance, runs)]
     frame = result.cells
     for name in frame.columns[frame.columns.astype(str).str.casefold().isin(_ADDED)]:
         kept = next(new for n in range(1, 1000) if (new := f"{name[:7]}_{n}") not in frame)
@@ -125,7 +125,7 @@ def validate(
     about = {"cells": score, "scored": len(built), "built": int(built.sum()), "undated_buildings": undated}
     parts: dict[str, Any] = {each.name: getattr(result, each.name) for each in fields(result)} | {
         "cells": frame.assign(
-            obs_vol=volume, obs_built=volume > 0, p_logit=rival.chance * scored, outcome=outcome
+            obs_vol=volume, obs_built=volume > 0, p_logit=baseline.chance * scored, outcome=outcome
         ),
         "record": result.record | {"kind": "validate", "inputs": inputs, "validation": about},
         "summary": [*_summary(tables["scores"], real, score, chance, built, coverage), FLATTERY],

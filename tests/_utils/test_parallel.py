@@ -6,7 +6,7 @@ import time
 
 import pytest
 
-from geo_urbanca._utils.parallel import Pool, map_jobs, pulse
+from geo_urbanca._utils.parallel import Pool, heartbeat, map_jobs
 from geo_urbanca.errors import InputError
 from geo_urbanca.forecast import run
 from geo_urbanca.scenarios.comparison import compare
@@ -43,7 +43,7 @@ def test_a_fault_reaches_the_caller_and_stops_the_other_jobs():
         running.set()
         try:
             for _ in range(6000):
-                pulse()
+                heartbeat()
                 time.sleep(0.01)
         finally:
             stopped.set()

@@ -3,14 +3,14 @@ import pandas as pd
 import pytest
 from scipy.optimize import minimize_scalar
 
-from geo_urbanca.calibration.likelihood import Places, fit_places, relative_rate
+from geo_urbanca.calibration.likelihood import LocationLikelihood, fit_locations, relative_rate
 from geo_urbanca.calibration.observed import Observed
 from geo_urbanca.calibration.prior import Prior, usual_choice
 from geo_urbanca.engine.reference import Reference
 from geo_urbanca.model import Model, evaluate
 from geo_urbanca.model.expressions import gradient as stack_module
-from geo_urbanca.model.expressions.gradient import Stack, row_parameters
-from tests.states import random_scene
+from geo_urbanca.model.expressions.gradient import BatchGradient, row_parameters
+from tests.states import random_state
 
 RHO = "processes.build_home.rho"
 
@@ -21,25 +21,25 @@ def test_stacked_rows_and_derivatives_match_plain_evaluation(t_norm, monkeypatch
     model = Model.load({"logic": {"t_norm": t_norm}, "rules": {"home": {"power": 0.5}}})
     root, scenes, cells = (
         relative_rate(model, "build_home"),
-        [random_scene(1, 120), random_scene(2, 120)],
+        [random_state(1, 120), random_state(2, 120)],
         np.arange(5, 95),
     )
     names = [*usual_choice(model, row_parameters(root)), "processes.build_home.goods.volume.follow"]
-    stack = Stack(root, model.parameters, names)
-    for scene in scenes:
-        stack.add(scene, cells)
+    batch = BatchGradient(root, model.parameters, names)
+    for state in scenes:
+        batch.add(state, cells)
 
     def plain(values):
         return np.concatenate(
-            [evaluate([root], scene, model.parameters | values)[0][cells] for scene in scenes]
+            [evaluate([root], state, model.parameters | values)[0][cells] for state in scenes]
         )
 
     rng = np.random.default_rng(0)
     values = {name: model.parameters[name] * rng.uniform(0.9, 1.1) for name in names}
-    found, slopes = stack.derivatives(values)
+    found, slopes = batch.derivatives(values)
     assert found == pytest.approx(plain(values))
     assert (np.abs(slopes).max(axis=0) > 0).sum() > 15
-    for name, slope in zip(stack.names, slopes.T, strict=True):
+    for name, slope in zip(batch.names, slopes.T, strict=True):
         step = 1e-6 * (abs(values[name]) or 1)
         above, below = (plain(values | {name: values[name] + side * step}) for side in (1, -1))
         assert slope == pytest.approx(
@@ -49,32 +49,33 @@ def test_stacked_rows_and_derivatives_match_plain_evaluation(t_norm, monkeypatch
 
 def one_year(size, seed, events):
     """Return a town, the engine's intensities scaled to so many events, and cells drawn from them."""
-    model, scene = Model.load(), random_scene(seed, size)
-    rates = Reference(model, scene, np.random.default_rng(0)).intensities()["build_home"]
+    model, state = Model.load(), random_state(seed, size)
+    rates = Reference(model, state, np.random.default_rng(0)).intensities()["build_home"]
     rates *= events / rates.sum()
     cells = np.flatnonzero(np.random.default_rng(seed).poisson(rates))
     table = {"cell": cells, "use": "res", "year": 2021, "volume": 500.0, "footprint": 90.0, "count": 1.0}
-    return model, scene, rates, Observed(2020, 2021, pd.DataFrame(table))
+    return model, state, rates, Observed(2020, 2021, pd.DataFrame(table))
 
 
 def test_the_likelihood_is_that_of_the_engines_intensities():
-    model, scene, rates, observed = one_year(600, 3, 60)
-    places = Places(model, "build_home", ["res"], scene, observed, [RHO])
+    model, state, rates, observed = one_year(600, 3, 60)
+    locations = LocationLikelihood(model, "build_home", ["res"], state, observed, [RHO])
     hit = np.isin(np.arange(600), observed.buildings["cell"])
 
     def loss(level):
         return (level * rates[~hit]).sum() - np.log(1 - np.exp(-level * rates[hit])).sum()
 
-    assert places.loss({}) == pytest.approx(minimize_scalar(loss, bounds=(0.1, 10)).fun, rel=1e-3)
+    assert locations.loss({}) == pytest.approx(minimize_scalar(loss, bounds=(0.1, 10)).fun, rel=1e-3)
     rho = model.parameters[RHO]
-    slope = (places.loss({RHO: rho + 1e-4}) - places.loss({RHO: rho - 1e-4})) / 2e-4
-    assert places.expand({})[1][0] == pytest.approx(slope, rel=0.02, abs=0.02)
+    slope = (locations.loss({RHO: rho + 1e-4}) - locations.loss({RHO: rho - 1e-4})) / 2e-4
+    assert locations.expand({})[1][0] == pytest.approx(slope, rel=0.02, abs=0.02)
 
 
 def test_sampling_the_quiet_cells_leaves_the_likelihood_nearly_as_it_is():
-    model, scene, _, observed = one_year(2000, 4, 40)
+    model, state, _, observed = one_year(2000, 4, 40)
     whole, part = (
-        Places(model, "build_home", ["res"], scene, observed, [RHO], rows) for rows in (np.inf, 250)
+        LocationLikelihood(model, "build_home", ["res"], state, observed, [RHO], rows)
+        for rows in (np.inf, 250)
     )
     assert len(part.cell) < 0.7 * len(whole.cell)
     assert part.events == whole.events
@@ -82,9 +83,12 @@ def test_sampling_the_quiet_cells_leaves_the_likelihood_nearly_as_it_is():
 
 
 def test_events_that_only_repeat_one_another_do_not_narrow_the_intervals():
-    model, scene, _, observed = one_year(1500, 5, 120)
-    places, prior = Places(model, "build_home", ["res"], scene, observed, [RHO]), Prior(model, [RHO])
-    once, copies = (fit_places([places] * n, prior, np.arange(1500), lambda done: None) for n in (1, 6))
+    model, state, _, observed = one_year(1500, 5, 120)
+    locations, prior = (
+        LocationLikelihood(model, "build_home", ["res"], state, observed, [RHO]),
+        Prior(model, [RHO]),
+    )
+    once, copies = (fit_locations([locations] * n, prior, np.arange(1500), lambda done: None) for n in (1, 6))
     assert once[1] < 1.5
     assert copies[1] > 4
     assert copies[0].covariance[0, 0] > 0.6 * once[0].covariance[0, 0]

@@ -21,12 +21,12 @@ def pair():
 
 def test_replaying_the_years_gives_the_town_that_the_files_give(pair):
     earlier, later, old = pair
-    *_, (scene, last) = observe(earlier, START, later).replay(unpack(earlier)[1])
+    *_, (state, last) = observe(earlier, START, later).replay(unpack(earlier)[1])
     year = int(last["year"].iloc[0]) - 1
     read = histories.town(old[old["year"] <= year], year, side=12).cells
-    assert scene.year == year > 1995
+    assert state.year == year > 1995
     for name in ("vol_res", "used_res", "area_cover", "land_res", "land_used", "n_built", "n_recent"):
-        assert scene.columns[name] == pytest.approx(read[name].to_numpy()), name
+        assert state.columns[name] == pytest.approx(read[name].to_numpy()), name
 
 
 def test_a_later_map_may_have_other_cells_in_another_order_and_crs(pair):

@@ -167,8 +167,8 @@ def test_a_building_under_way_is_finished_once_though_the_model_has_no_delay(add
     np.testing.assert_allclose(town.cells.new_vol, permits)
     assert not town.cells.due_res.any()
     if not added_later:
-        setup, scene, _ = unpack(town)
-        assert not describe(setup.model, scene)["due_res"].any()
+        setup, state, _ = unpack(town)
+        assert not describe(setup.model, state)["due_res"].any()
 
 
 def test_without_streets_a_prepared_state_keeps_its_network_columns():
@@ -202,12 +202,12 @@ def test_the_vacancy_in_rules_sets_the_start_as_the_studys_own_would(tmp_path):
 
 def test_a_studys_demand_replaces_that_of_its_rules_file(tmp_path):
     lots().to_file(tmp_path / "lots.gpkg", index=False)
-    law = "[processes.build_mall.demand]\nform = 'table'\ntable = "
-    under = f"format = 1\n[demand]\npopulation = {{ 2030 = 900 }}\n{law}{{ 2025 = 7 }}"
+    demand = "[processes.build_mall.demand]\nform = 'table'\ntable = "
+    under = f"format = 1\n[demand]\npopulation = {{ 2030 = 900 }}\n{demand}{{ 2025 = 7 }}"
     (tmp_path / "rules.toml").write_text(under, encoding="utf-8")
     head = "format = 1\nyear = 2020\nrules_file = 'rules.toml'\n[cells]\npath = 'lots.gpkg'\n"
     (tmp_path / "study.toml").write_text(
-        f"{head}[demand]\ngrowth = 0.0\n{law}{{ 2040 = 1 }}", encoding="utf-8"
+        f"{head}[demand]\ngrowth = 0.0\n{demand}{{ 2040 = 1 }}", encoding="utf-8"
     )
     spec = unpack(ca.City.from_study(tmp_path / "study.toml"))[0].model.spec
     assert (spec.demand.growth, spec.demand.population) == (0, {})

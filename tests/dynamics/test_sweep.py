@@ -11,7 +11,7 @@ from geo_urbanca.dynamics.sweeps.order_parameters import order_parameters
 from geo_urbanca.engine.ode.mean_field import MeanField
 from geo_urbanca.model import Model
 from tests.dynamics.towns import RATE, ROOM, lone_centre, only, squares, street, twins
-from tests.states import edited, random_scene, rings_between, steady
+from tests.states import edited, random_state, rings_between, steady
 
 RHO = "processes.move_in_shop.rho"
 CRITICAL = 2 * ROOM / (ROOM - 40_000)
@@ -223,10 +223,10 @@ def test_a_formula_that_follows_the_clock_has_no_equilibrium():
 def test_order_parameters_match_their_definitions():
     rng = np.random.default_rng(0)
     points, area, amounts = rng.uniform(0, 600, (30, 2)), rng.uniform(100, 900, 30), rng.uniform(0, 50, 30)
-    scene = edited(random_scene(0, 30), area_net=area, is_border=0)
-    scene.rings["near"] = rings_between(points, (75, 200))
+    state = edited(random_state(0, 30), area_net=area, is_border=0)
+    state.rings["near"] = rings_between(points, (75, 200))
     near = np.hypot(*(points[:, None] - points).T) < 200
     weights, z = near * 1.0 - np.eye(30), amounts / area - (amounts / area).mean()
     share = amounts / amounts.sum()
     expected = amounts.sum(), share @ near @ share, 30 / weights.sum() * (z @ weights @ z) / (z @ z)
-    assert order_parameters(scene, amounts) == pytest.approx(expected)
+    assert order_parameters(state, amounts) == pytest.approx(expected)

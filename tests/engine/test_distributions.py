@@ -8,7 +8,7 @@ from geo_urbanca.engine import Simulation
 from geo_urbanca.engine.reference import Reference
 from geo_urbanca.errors import InputError
 from geo_urbanca.model import Model
-from tests.states import PROCESSES, edited, only, random_scene, steady
+from tests.states import PROCESSES, edited, only, random_state, steady
 
 SIZE = 12
 TRUTH = np.linspace(0.2, 1, SIZE)
@@ -34,9 +34,9 @@ def counting(demand, statement=None, **process):
 
 @pytest.fixture(scope="module")
 def plain():
-    scene = random_scene(0, SIZE)
+    state = random_state(0, SIZE)
     return edited(
-        scene, chosen=TRUTH, size=EVENT, n_built=0, vol_ind=0, is_border=0, area_net=1e9, max_edif=9
+        state, chosen=TRUTH, size=EVENT, n_built=0, vol_ind=0, is_border=0, area_net=1e9, max_edif=9
     )
 
 
@@ -44,8 +44,8 @@ def potential():
     return (3 * TRUTH**2 - 2 * TRUTH**3) ** 2 * EVENT**0.5
 
 
-def counts(model, scene, runs, years=1.0):
-    first = Simulation(model, scene, seed=1, dt_days=30)
+def counts(model, state, runs, years=1.0):
+    first = Simulation(model, state, seed=1, dt_days=30)
     found = []
     for run in range(runs):
         simulation = first.fork(seed=1, run=run)
@@ -91,11 +91,11 @@ def test_potentials_far_below_their_bounds_keep_the_law(plain, dimmed):
 
 
 def test_with_no_potential_nothing_happens_and_the_cause_is_known(plain):
-    for scene, statement, cause in [
+    for state, statement, cause in [
         (edited(plain, size=1), None, "no_room"),
         (plain, {"measure": "-near(n_built)"}, "unattractive"),
     ]:
-        simulation = Simulation(counting(steady(50_000), statement), scene, seed=1, dt_days=10)
+        simulation = Simulation(counting(steady(50_000), statement), state, seed=1, dt_days=10)
         simulation.advance(1)
         ledger = simulation.ledger["tally"]
         assert ledger["events"] == 0
@@ -123,9 +123,9 @@ def test_production_follows_the_global_rate(plain, demand, integral):
     [("build_home", 6e4), ("build_mall", 2e5), ("build_industry", 2e5), ("start_farming", 2e5)],
 )
 def test_mean_production_is_the_global_rate_times_t_while_land_lasts(name, rate):
-    scene = random_scene(3, 400)
-    scene = edited(scene, area_net=scene.columns["area_net"] * 3)
-    first, made = Simulation(only(name, demand=steady(rate)), scene, seed=3, dt_days=2), []
+    state = random_state(3, 400)
+    state = edited(state, area_net=state.columns["area_net"] * 3)
+    first, made = Simulation(only(name, demand=steady(rate)), state, seed=3, dt_days=2), []
     for run in range(300):
         simulation = first.fork(seed=3, run=run)
         simulation.advance(1)
@@ -137,37 +137,37 @@ def test_mean_production_is_the_global_rate_times_t_while_land_lasts(name, rate)
 @pytest.mark.parametrize("name", [*PROCESSES, "redevelop"])
 def test_the_fast_and_reference_engines_agree_in_distribution(name):
     # Two long steps on a small town: the state feeds back, and requests compete for the same resource.
-    scene = edited(random_scene(5, 40), n_recent=0, vol_ind=0, vol_mall=0, allow_mall=1)
+    state = edited(random_state(5, 40), n_recent=0, vol_ind=0, vol_mall=0, allow_mall=1)
     if name == "start_farming":
-        scene = edited(scene, area_cover=0)
+        state = edited(state, area_cover=0)
     rates = {"build_mall": 4e4, "build_industry": 3e4, "start_farming": 3e4, "release_farmland": 2e4}
     demand = steady(rates.get(name, 8e3))
     model = only(name, {"extensions": {"redevelopment": name == "redevelop"}}, demand=demand)
     columns = [column for column in model.processes[name].jump if column != "n_recent"]
-    weights = np.random.default_rng(0).normal(size=scene.size)
+    weights = np.random.default_rng(0).normal(size=state.size)
 
     def summary(after, events, refused):
-        changes = [after.columns[column] - scene.columns[column] for column in columns]
+        changes = [after.columns[column] - state.columns[column] for column in columns]
         sums = [value for change in changes for value in (change.sum(), change @ weights, change @ change)]
         return np.round([events, refused, *sums], 2)
 
     first, plain = (
-        Simulation(model, scene, seed=4, dt_days=180),
-        Reference(model, scene, np.random.default_rng(4), 2),
+        Simulation(model, state, seed=4, dt_days=180),
+        Reference(model, state, np.random.default_rng(4), 2),
     )
-    fast, slow, start = [], [], plain.scene
+    fast, slow, start = [], [], plain.state
     for run in range(200):
         simulation = first.fork(seed=4, run=run)
         simulation.advance(1)
         fast.append(
-            summary(simulation.scene, *(simulation.ledger[name][key] for key in ("events", "refused")))
+            summary(simulation.state, *(simulation.ledger[name][key] for key in ("events", "refused")))
         )
-        plain.scene = start
+        plain.state = start
         plain.events.clear()
         plain.refused.clear()
         plain.step()
         plain.step()
-        slow.append(summary(plain.scene, plain.events[name], plain.refused[name]))
+        slow.append(summary(plain.state, plain.events[name], plain.refused[name]))
     fast, slow = np.array(fast), np.array(slow)
     assert fast[:, 0].mean() > 1.5
     assert stats.ks_2samp(fast, slow, method="asymp").pvalue.min() > 1e-4
@@ -177,14 +177,14 @@ def test_the_fast_and_reference_engines_agree_in_distribution(name):
 
 def test_the_whole_model_agrees_with_the_reference():
     model = Model.load({"demand": {"growth": 0.08, "turnover": 0.3}, "extensions": {"redevelopment": True}})
-    scene = random_scene(6, 150)
-    plain = Reference(model, scene, np.random.default_rng(5), 2)
-    first, start, fast, slow = Simulation(model, scene, seed=5, dt_days=180), plain.scene, [], []
+    state = random_state(6, 150)
+    plain = Reference(model, state, np.random.default_rng(5), 2)
+    first, start, fast, slow = Simulation(model, state, seed=5, dt_days=180), plain.state, [], []
     for run in range(30):
         simulation = first.fork(seed=5, run=run)
         simulation.advance(2)
         fast.append([row["events"] for row in simulation.ledger.values()])
-        plain.scene = start
+        plain.state = start
         plain.events.clear()
         for _ in range(4):
             plain.step()

@@ -11,15 +11,15 @@ from geo_urbanca.engine.reference import Reference
 from geo_urbanca.errors import InputError
 from geo_urbanca.model import DYNAMIC, Model
 from geo_urbanca.model.state import FADING, INVARIANTS, PLAN_CAPS
-from tests.states import PROCESSES, edited, only, random_scene, steady
+from tests.states import PROCESSES, edited, only, random_state, steady
 
 
 def roomy(size=6, **columns):
     """Large cells with much room for everything."""
     plenty = {"area_net": 1e6, "max_edif": 4, "max_cover": 0.5, "max_height": 20, "is_border": 0}
-    state = dict.fromkeys(DYNAMIC, 0) | {"vol_res": 1e5, "used_res": 2e4, "area_cover": 2e4, "n_built": 100}
+    vector = dict.fromkeys(DYNAMIC, 0) | {"vol_res": 1e5, "used_res": 2e4, "area_cover": 2e4, "n_built": 100}
     land = {"land_res": 1e5, "land_used": 1e5, "allow_res": 1, "allow_shop": 0}
-    return edited(random_scene(0, size), **plenty | state | land | columns)
+    return edited(random_state(0, size), **plenty | vector | land | columns)
 
 
 def in_and_out(entry, leave, *changes):
@@ -31,8 +31,8 @@ def local(rate, **more):
     return {"potential": "true", "demand": {"form": "local", "rate": rate}, **more}
 
 
-def after(model, scene, years):
-    path = MeanField(model, scene)
+def after(model, state, years):
+    path = MeanField(model, state)
     path.advance(years)
     return path
 
@@ -61,37 +61,37 @@ def test_moving_in_and_out_tends_to_its_balance_at_any_size_and_pace(volume, ent
 
 
 def test_intensities_are_the_reference_engines_where_events_fit():
-    scene, model = roomy(20, vol_ind=5e3, area_farm=1e4, land_used=2e5, used_off=5e3), Model.load()
-    flows = Drift(model, scene)(scene.columns, scene.year)
-    expected = Reference(model, scene, np.random.default_rng(0)).intensities()
+    state, model = roomy(20, vol_ind=5e3, area_farm=1e4, land_used=2e5, used_off=5e3), Model.load()
+    flows = Drift(model, state)(state.columns, state.year)
+    expected = Reference(model, state, np.random.default_rng(0)).intensities()
     assert sum(each.any() for each in expected.values()) >= 7
     for name, intensity in expected.items():
         assert flows.events[name] == pytest.approx(intensity, rel=1e-9), name
 
 
 def test_leaving_out_the_cells_without_room_changes_nothing(monkeypatch):
-    scene, model = random_scene(2, 150), Model.load({"extensions": {"redevelopment": True}})
-    now = {"n_recent": scene.columns["n_recent"] + 0.5, "used_res": scene.columns["used_res"] * 0.99}
-    expected = Drift(model, scene)(now, 2023.0).change
+    state, model = random_state(2, 150), Model.load({"extensions": {"redevelopment": True}})
+    now = {"n_recent": state.columns["n_recent"] + 0.5, "used_res": state.columns["used_res"] * 0.99}
+    expected = Drift(model, state)(now, 2023.0).change
     monkeypatch.setattr("geo_urbanca.engine.ode.drift._MANY_CELLS", 0)
-    drift = Drift(model, scene)
+    drift = Drift(model, state)
     assert isinstance(drift._function, PartialFunction)
     assert drift(now, 2023.0).change == pytest.approx(expected, rel=1e-12)
 
 
 def test_the_mean_of_runs_approaches_the_ode_as_events_get_smaller():
-    scene, gaps = edited(roomy(8), vol_res=4000, used_res=np.linspace(800, 2400, 8)), []
+    state, gaps = edited(roomy(8), vol_res=4000, used_res=np.linspace(800, 2400, 8)), []
     crowded = {"measure": "used_res", "shape": "rising", "points": [500, 3000], "floor": 0.05}
     for size in (800, 200, 25):
         goods = {"volume": {"minimum": size, "like": str(size), "stretch": 1, "whole": False}}
         entry = local(0.6, goods=goods, rho=2) | {"potential": "crowded"}
         model = in_and_out(entry, local(0.2, goods=goods), {"statements": {"crowded": crowded}})
-        first, ends = Simulation(model, scene, seed=1, dt_days=4), []
+        first, ends = Simulation(model, state, seed=1, dt_days=4), []
         for run in range(200):
             simulation = first.fork(seed=1, run=run)
             simulation.advance(6)
             ends.append(simulation.column("used_res"))
-        ode = after(model, scene, 6).column("used_res")
+        ode = after(model, state, 6).column("used_res")
         gaps.append(np.abs(np.mean(ends, axis=0) - ode).sum() / ode.sum())
     assert gaps[0] > 1.5 * gaps[1] > 3 * gaps[2]
     assert gaps[2] < 0.05
@@ -99,23 +99,23 @@ def test_the_mean_of_runs_approaches_the_ode_as_events_get_smaller():
 
 @pytest.mark.parametrize("extensions", [{}, {"redevelopment": True, "delay": 1.3}])
 def test_a_town_that_fills_up_keeps_its_invariants_and_its_plan(extensions):
-    scene = random_scene(3)
+    state = random_state(3)
     rush = {name: {"demand": steady(2e5)} for name in ("build_home", "build_industry")}
-    path = MeanField(Model.load({"processes": rush, "extensions": extensions}), scene)
+    path = MeanField(Model.load({"processes": rush, "extensions": extensions}), state)
     for _ in range(4):
         path.advance(1)
-        now = path.scene.columns
+        now = path.state.columns
         assert min(now[name].min() for name in DYNAMIC) >= 0
         assert min(each.left(now).min() for each in INVARIANTS) > -1e-6
         for cap in PLAN_CAPS:
-            assert (cap.left(now) > np.minimum(cap.left(scene.columns), 0) - 1e-6).all()
+            assert (cap.left(now) > np.minimum(cap.left(state.columns), 0) - 1e-6).all()
     homes = path.ledger["build_home"]
     assert min(homes["no_room"], homes["made"]) > 1e4
-    border = scene.columns["is_border"] > 0
-    assert all((now[name] == scene.columns[name])[border].all() for name in ("vol_res", "used_res"))
+    border = state.columns["is_border"] > 0
+    assert all((now[name] == state.columns[name])[border].all() for name in ("vol_res", "used_res"))
     # Little may be lost in trimming what a step overshoots.
     net = path.ledger["move_in_shop"]["made"] - path.ledger["move_out_shop"]["made"]
-    assert now["used_shop"].sum() - scene.columns["used_shop"].sum() == pytest.approx(net, rel=0.02)
+    assert now["used_shop"].sum() - state.columns["used_shop"].sum() == pytest.approx(net, rel=0.02)
 
 
 def test_nothing_is_built_on_a_sliver_and_the_demand_is_reported():
@@ -143,7 +143,7 @@ def test_a_delay_shifts_what_is_finished(delay):
     path = MeanField(only("build_home", {"extensions": {"delay": delay}}, demand=steady(1000)), roomy())
     for year in range(1, 4):
         path.advance(1)
-        path.change(path.scene)
+        path.change(path.state)
         assert path.column("new_vol").sum() == pytest.approx(1000 * max(year - delay, 0), abs=1e-3)
         assert sum(path.column(name).sum() for name in DUE) == pytest.approx(1000 * min(year, delay))
         assert path.column("p_built").any() == (year > delay)
@@ -158,7 +158,7 @@ def test_recent_buildings_fade_at_each_years_end():
 def test_a_change_of_plan_counts_from_then_on():
     path = after(only("build_home", demand=steady(1000)), roomy(), 2)
     before = path.column("new_vol")
-    path.change(edited(path.scene, allow_res=[0, 1, 1, 1, 1, 1]))
+    path.change(edited(path.state, allow_res=[0, 1, 1, 1, 1, 1]))
     path.advance(2)
     assert path.column("new_vol")[0] == before[0] > 0
     assert path.ledger["build_home"]["made"] == pytest.approx(4000)
@@ -182,18 +182,18 @@ def test_a_runaway_demand_is_refused():
 
 
 def test_the_jacobian_is_the_derivative_of_the_drift():
-    model, scene = (
+    model, state = (
         Model.load(),
         roomy(30, vol_ind=5e3, area_farm=1e4, land_used=2e5, used_off=5e3, n_recent=1),
     )
-    scene = after(model, scene, 0.5).scene
-    drift = Drift(model, scene)
-    state = drift.state(scene)
-    direction = state * np.random.default_rng(0).normal(size=state.shape)
+    state = after(model, state, 0.5).state
+    drift = Drift(model, state)
+    vector = drift.vector(state)
+    direction = vector * np.random.default_rng(0).normal(size=vector.shape)
     ahead, behind = (
-        drift(dict(zip(drift.columns, state + step * direction, strict=True)), scene.year).change
+        drift(dict(zip(drift.columns, vector + step * direction, strict=True)), state.year).change
         for step in (1e-6, -1e-6)
     )
-    found = Linearisation(drift).at(dict(zip(drift.columns, state, strict=True)), {}).dot(direction)
+    found = Linearisation(drift).at(dict(zip(drift.columns, vector, strict=True)), {}).dot(direction)
     for row, expected in zip(found, (ahead - behind) / 2e-6, strict=True):
         assert row == pytest.approx(expected, abs=1e-3 * np.abs(expected).max())

@@ -8,12 +8,12 @@ from geo_urbanca.engine import Simulation
 from geo_urbanca.engine.stochastic import memory as t
 from geo_urbanca.engine.stochastic.interpreter import run
 from geo_urbanca.model import DYNAMIC, Model, evaluate
-from tests.states import edited, only, random_scene, steady
+from tests.states import edited, only, random_state, steady
 
 BUSY = {"demand": {"growth": 0.1, "turnover": 0.4, "vacancy": 0.3}}
 
 
-def state(simulation):
+def vector(simulation):
     return np.array([simulation.column(name) for name in DYNAMIC])
 
 
@@ -29,11 +29,11 @@ def state(simulation):
 def test_invariants_hold_at_every_step_of_random_towns(seed, size, dt, t_norm, redevelopment, delay):
     extensions = {"redevelopment": redevelopment, "delay": delay}
     model = Model.load(BUSY, {"logic": {"t_norm": t_norm}, "extensions": extensions})
-    scene = random_scene(seed, size)
-    simulation, was, fixed = Simulation(model, scene, seed=seed, dt_days=dt), scene.columns, scene.columns
+    state = random_state(seed, size)
+    simulation, was, fixed = Simulation(model, state, seed=seed, dt_days=dt), state.columns, state.columns
     for _ in range(30):
         simulation.advance(1 / round(365.25 / dt))
-        c = dict(zip(DYNAMIC, state(simulation), strict=True))
+        c = dict(zip(DYNAMIC, vector(simulation), strict=True))
         assert all((values >= 0).all() for values in c.values())
         assert (c["used_res"] + c["used_off"] <= c["vol_res"] + 1e-4).all()
         assert (c["used_shop"] <= c["vol_shop"] + 1e-4).all()
@@ -50,47 +50,47 @@ def test_invariants_hold_at_every_step_of_random_towns(seed, size, dt, t_norm, r
 
 
 def test_nothing_is_built_where_the_plan_forbids_it():
-    scene = random_scene(2, 300)
-    simulation = Simulation(Model.load(BUSY), scene, seed=1)
+    state = random_state(2, 300)
+    simulation = Simulation(Model.load(BUSY), state, seed=1)
     simulation.advance(20)
     for use in ("res", "shop", "mall", "ind"):
-        gain = simulation.column(f"vol_{use}") - scene.columns[f"vol_{use}"]
+        gain = simulation.column(f"vol_{use}") - state.columns[f"vol_{use}"]
         assert gain.sum() > 0
-        assert gain[scene.columns[f"allow_{use}"] == 0].max() < 1e-6
+        assert gain[state.columns[f"allow_{use}"] == 0].max() < 1e-6
 
 
 def test_a_seed_fixes_the_result_however_the_time_is_cut():
-    model, scene = Model.load(BUSY), random_scene(1)
-    whole, parts, other = (Simulation(model, scene, seed=seed, run=3) for seed in (7, 7, 8))
+    model, state = Model.load(BUSY), random_state(1)
+    whole, parts, other = (Simulation(model, state, seed=seed, run=3) for seed in (7, 7, 8))
     forked = other.fork(seed=7, run=3)
     for simulation in (whole, other, forked):
         simulation.advance(5)
     for years in (1, 0.2, 2.8, 1):
         parts.advance(years)
     assert parts.year == whole.year == 2025
-    assert np.array_equal(state(whole), state(parts))
-    assert np.array_equal(state(whole), state(forked))
-    assert not np.array_equal(state(whole), state(other))
+    assert np.array_equal(vector(whole), vector(parts))
+    assert np.array_equal(vector(whole), vector(forked))
+    assert not np.array_equal(vector(whole), vector(other))
 
 
 @pytest.mark.parametrize(("parts", "dt"), [(2, 1), (12, 1), (4, 365), (52, 30)])
 def test_parts_of_a_year_that_are_no_whole_steps_add_up_to_it(parts, dt):
-    whole, cut = (Simulation(Model.load(BUSY), random_scene(1), seed=7, dt_days=dt) for _ in range(2))
+    whole, cut = (Simulation(Model.load(BUSY), random_state(1), seed=7, dt_days=dt) for _ in range(2))
     whole.advance(2)
     for _ in range(2 * parts):
         cut.advance(1 / parts)
     assert cut.year == 2022
-    assert np.array_equal(state(whole), state(cut))
+    assert np.array_equal(vector(whole), vector(cut))
 
 
 def test_a_change_that_changes_nothing_keeps_the_run():
-    model, scene = Model.load(BUSY, {"extensions": {"delay": 2}}), random_scene(1)
-    whole, changed = (Simulation(model, scene, seed=7) for _ in range(2))
+    model, state = Model.load(BUSY, {"extensions": {"delay": 2}}), random_state(1)
+    whole, changed = (Simulation(model, state, seed=7) for _ in range(2))
     whole.advance(6)
     changed.advance(3)
-    changed.change(changed.scene)
+    changed.change(changed.state)
     changed.advance(3)
-    np.testing.assert_allclose(state(whole), state(changed), atol=1e-4)
+    np.testing.assert_allclose(vector(whole), vector(changed), atol=1e-4)
     assert changed.ledger["build_home"] == pytest.approx(whole.ledger["build_home"])
 
 
@@ -100,11 +100,11 @@ def test_running_sums_and_bounds_match_a_fresh_evaluation(t_norm):
     model = Model.load(
         BUSY, {"rings": rings, "logic": {"t_norm": t_norm}, "extensions": {"redevelopment": True}}
     )
-    simulation = Simulation(model, random_scene(4, 80), seed=1)
+    simulation = Simulation(model, random_state(4, 80), seed=1)
     simulation.advance(3.5)
     k, m = simulation._tables, simulation._memory
-    for process, law in enumerate(model.processes.values()):
-        expected, bounds = evaluate([law.potential, law.bound], simulation.scene, model.parameters)
+    for process, compiled in enumerate(model.processes.values()):
+        expected, bounds = evaluate([compiled.potential, compiled.bound], simulation.state, model.parameters)
         found = []
         for cell in simulation._rank:
             run(k.code, *k.spans[process, t.POTENTIAL], m.reg, m.cells, k.groups, m.sums, cell)
@@ -117,10 +117,10 @@ def test_running_sums_and_bounds_match_a_fresh_evaluation(t_norm):
 
 def test_an_ordinary_lot_takes_one_building_whole_and_a_sliver_none():
     areas = np.tile([50.0, 800, 1500, 30_000], 5)
-    scene = edited(random_scene(1, 20), **dict.fromkeys(DYNAMIC, 0))
-    scene = edited(scene, max_edif=1.5, max_cover=0.4, max_height=9, min_lot=0, zone_lot=700)
-    scene = edited(scene, area_net=areas, allow_res=1, is_border=0)
-    simulation = Simulation(only("build_home", demand=steady(1e5)), scene, seed=1)
+    state = edited(random_state(1, 20), **dict.fromkeys(DYNAMIC, 0))
+    state = edited(state, max_edif=1.5, max_cover=0.4, max_height=9, min_lot=0, zone_lot=700)
+    state = edited(state, area_net=areas, allow_res=1, is_border=0)
+    simulation = Simulation(only("build_home", demand=steady(1e5)), state, seed=1)
     simulation.advance(10)
     buildings = simulation.column("n_built").reshape(5, 4)
     assert (buildings[:, :3] == [0, 1, 1]).all()
@@ -130,26 +130,26 @@ def test_an_ordinary_lot_takes_one_building_whole_and_a_sliver_none():
 
 
 def test_a_delay_reserves_the_land_at_once_and_finishes_the_building_later():
-    scene = random_scene(2, 200)
+    state = random_state(2, 200)
     model = only("build_industry", {"extensions": {"delay": 2}}, demand=steady(5e4))
-    simulation = Simulation(model, scene, seed=1)
+    simulation = Simulation(model, state, seed=1)
     simulation.advance(2)
     permitted = simulation.column("due_ind")
     assert permitted.sum() == pytest.approx(simulation.ledger["build_industry"]["made"])
-    assert np.array_equal(simulation.column("land_used") > scene.columns["land_used"], permitted > 0)
-    assert np.array_equal(simulation.column("vol_ind"), scene.columns["vol_ind"])
-    restarted = Simulation(only("move_in_home", {"extensions": {"delay": 2}}), simulation.scene, seed=2)
+    assert np.array_equal(simulation.column("land_used") > state.columns["land_used"], permitted > 0)
+    assert np.array_equal(simulation.column("vol_ind"), state.columns["vol_ind"])
+    restarted = Simulation(only("move_in_home", {"extensions": {"delay": 2}}), simulation.state, seed=2)
     for each in (simulation, restarted):
         each.advance(2)
         np.testing.assert_allclose(each.column("new_vol"), permitted)
-        np.testing.assert_allclose(each.column("vol_ind"), scene.columns["vol_ind"] + permitted)
+        np.testing.assert_allclose(each.column("vol_ind"), state.columns["vol_ind"] + permitted)
     assert permitted.any()
 
 
 def test_only_redevelopment_changes_a_built_out_town():
-    scene = random_scene(3, 200)
-    full = edited(scene, area_net=scene.columns["land_res"], land_used=scene.columns["land_res"], max_edif=4)
-    full = edited(full, area_farm=0, vol_ind=0, vol_mall=0, area_cover=0.25 * scene.columns["land_res"])
+    state = random_state(3, 200)
+    full = edited(state, area_net=state.columns["land_res"], land_used=state.columns["land_res"], max_edif=4)
+    full = edited(full, area_farm=0, vol_ind=0, vol_mall=0, area_cover=0.25 * state.columns["land_res"])
     built = []
     for switch in (False, True):
         simulation = Simulation(Model.load({"extensions": {"redevelopment": switch}}), full, seed=1)
@@ -163,9 +163,9 @@ def test_only_redevelopment_changes_a_built_out_town():
 
 @pytest.mark.parametrize("growth", [0.02, -0.01])
 def test_the_population_follows_its_path(growth):
-    scene = random_scene(8, 1500)
-    simulation = Simulation(Model.load({"demand": {"growth": growth}}), scene, seed=1, dt_days=7)
+    state = random_state(8, 1500)
+    simulation = Simulation(Model.load({"demand": {"growth": growth}}), state, seed=1, dt_days=7)
     simulation.advance(15)
-    inside = scene.columns["is_border"] == 0
-    ratio = simulation.column("used_res")[inside].sum() / scene.columns["used_res"][inside].sum()
+    inside = state.columns["is_border"] == 0
+    ratio = simulation.column("used_res")[inside].sum() / state.columns["used_res"][inside].sum()
     assert ratio == pytest.approx((1 + growth) ** 15, rel=0.03)

@@ -50,7 +50,7 @@ def test_quantiles_take_no_more_memory_for_more_runs():
 
 def test_a_single_interval_is_students():
     rows = np.random.default_rng(2).normal([0, 1], 1, (12, 2))
-    found, expected = intervals.separately(*fed(Moments, rows).value()), stats.ttest_1samp(rows, 0)
+    found, expected = intervals.t_intervals(*fed(Moments, rows).value()), stats.ttest_1samp(rows, 0)
     assert np.allclose([found.low, found.high], expected.confidence_interval())
     assert found.noise.tolist() == [True, False]
 
@@ -59,15 +59,15 @@ def test_a_single_interval_is_students():
 def test_chance_marks_no_cell_among_thousands(runs):
     rng = np.random.default_rng(runs)
     moments = fed(Moments, lots(rng, runs, 5000, 0.5, 0.02) - lots(rng, runs, 5000, 0.5, 0.02)).value()
-    assert (~intervals.separately(*moments).noise).sum() > 100
-    assert intervals.together(*moments).noise.all()
+    assert (~intervals.t_intervals(*moments).noise).sum() > 100
+    assert intervals.fdr_intervals(*moments).noise.all()
 
 
 def test_real_differences_are_marked_and_their_intervals_leave_out_zero():
     rng = np.random.default_rng(4)
     real = np.arange(3000) < 200
     rows = lots(rng, 60, 3000, np.where(real, 0.8, 0.2)) - lots(rng, 60, 3000, 0.2)
-    found = intervals.together(*fed(Moments, rows).value())
+    found = intervals.fdr_intervals(*fed(Moments, rows).value())
     assert (~found.noise[real]).mean() > 0.9
     assert (~found.noise[~real]).sum() < 0.1 * (~found.noise).sum()
     assert (found.noise == ((found.low <= 0) & (found.high >= 0))).all()

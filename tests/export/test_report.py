@@ -16,7 +16,7 @@ from tests.outcomes import END, HOSTILE, START
 
 #: The colour of a map at places given as shares of the town's frame.
 COLOURS = """
-const canvas = arguments[0].querySelector("canvas"), [, , width, height] = report_maps.frame;
+const canvas = arguments[0].querySelector("canvas"), [, , width, height] = town.frame;
 const scale = Math.min(canvas.width / width, canvas.height / height);
 const pixels = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data;
 return arguments[1].map(([x, y]) => {
@@ -156,14 +156,14 @@ def test_a_validation_shows_its_rivals_and_its_caveat(show):
 def test_a_town_with_too_many_cells_is_averaged_over_squares(browser, show, monkeypatch):
     monkeypatch.setattr(report_maps, "MOST_SHAPES", 100)
     assert "Each square of 100 m" in show(outcomes.validation(outcomes.grid(30)))
-    assert browser.execute_script("return report_maps.shapes.length") == 81
+    assert browser.execute_script("return town.shapes.length") == 81
     assert "Each square of" in show(outcomes.comparison(outcomes.grid(30)))
 
 
 def test_a_square_shows_the_mean_of_its_cells_and_any_error_among_them(monkeypatch):
     monkeypatch.setattr(report_maps, "MOST_SHAPES", 2)
     shapes = [*(shapely.box(x, 0, x + 9, 9) for x in (0, 10, 10, 1000)), None]
-    maps = report_maps.Atlas(outcomes.forecast(gpd.GeoDataFrame(geometry=shapes)))
+    maps = report_maps.ReportMaps(outcomes.forecast(gpd.GeoDataFrame(geometry=shapes)))
     assert list(maps.reduce(pd.Series([1, 3, np.nan, 5, 99]))) == [2, 5]
     assert list(maps.reduce(pd.Series(["not scored", "not scored", "miss", "not scored", "hit"]))) == [
         "miss",

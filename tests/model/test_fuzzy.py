@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 
 from geo_urbanca.model import Model, evaluate
-from tests.states import edited, random_scene
+from tests.states import edited, random_state
 
-SCENE = random_scene(0, 30)
+SCENE = random_state(0, 30)
 
 
-def truth(name, *tables, scene=SCENE):
+def truth(name, *tables, state=SCENE):
     model = Model.load(*tables)
-    return evaluate([model.fuzzy.truths[name].value], scene, model.parameters)[0]
+    return evaluate([model.fuzzy.truths[name].value], state, model.parameters)[0]
 
 
 def constant(value):
@@ -70,8 +70,8 @@ def test_generalised_means(power, expected):
     ],
 )
 def test_membership_shapes(statement, values, expected):
-    scene = edited(random_scene(0, 5), slope=values)
-    found = truth("s", {"statements": {"s": {"measure": "slope", **statement}}}, scene=scene)
+    state = edited(random_state(0, 5), slope=values)
+    found = truth("s", {"statements": {"s": {"measure": "slope", **statement}}}, state=state)
     np.testing.assert_allclose(found, expected, atol=1e-12)
 
 

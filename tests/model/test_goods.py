@@ -3,19 +3,20 @@ import pytest
 from scipy import stats
 
 from geo_urbanca.model import Function, Model, evaluate
-from tests.states import random_scene
+from tests.states import random_state
 
-MODEL, SCENE = Model.load(), random_scene(1, 120)
+MODEL, SCENE = Model.load(), random_state(1, 120)
 
 
 def drawn(name, count):
     """Return the goods of `count` events in each cell where the process is possible, and those cells."""
-    law, rng = MODEL.processes[name], np.random.default_rng(0)
-    possible = evaluate([law.potential], SCENE, MODEL.parameters)[0] > 0
+    compiled, rng = MODEL.processes[name], np.random.default_rng(0)
+    possible = evaluate([compiled.potential], SCENE, MODEL.parameters)[0] > 0
     shapes = [
-        evaluate([good.fraction, good.concentration], SCENE, MODEL.parameters) for good in law.goods.values()
+        evaluate([good.fraction, good.concentration], SCENE, MODEL.parameters)
+        for good in compiled.goods.values()
     ]
-    amounts = Function([good.amount for good in law.goods.values()], SCENE, MODEL.parameters)
+    amounts = Function([good.amount for good in compiled.goods.values()], SCENE, MODEL.parameters)
     samples = [
         amounts(draws=[rng.beta(mean * total, (1 - mean) * total, SCENE.size) for mean, total in shapes])
         for _ in range(count)
@@ -58,8 +59,8 @@ def test_follow_moves_the_mean_from_the_plan_to_the_neighbours():
     def mean_volume(follow):
         changes = {f"processes.build_home.goods.{good}.follow": follow for good in ("footprint", "volume")}
         model = MODEL.with_parameters(changes)
-        law = model.processes["build_home"]
-        potential, size = evaluate([law.potential, law.mean_size], SCENE, model.parameters)
+        compiled = model.processes["build_home"]
+        potential, size = evaluate([compiled.potential, compiled.mean_size], SCENE, model.parameters)
         return size[potential > 0].mean()
 
     assert mean_volume(0) > 1.2 * mean_volume(0.5) > 1.2**2 * mean_volume(1)

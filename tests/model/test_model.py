@@ -10,14 +10,14 @@ import pytest
 from geo_urbanca.errors import InputError
 from geo_urbanca.model import Function, Model, evaluate
 from geo_urbanca.model.overrides import merge
-from tests.states import edited, random_scene
+from tests.states import edited, random_state
 
-SCENE = edited(random_scene(0, 20), is_border=0)
+SCENE = edited(random_state(0, 20), is_border=0)
 
 
-def quantity(formula, *tables, scene=SCENE, year=None):
+def quantity(formula, *tables, state=SCENE, year=None):
     model = Model.load({"quantities": {"q": formula}}, *tables)
-    return Function([model.formulas.names["q"]], scene, model.parameters)(year=year)[0]
+    return Function([model.formulas.names["q"]], state, model.parameters)(year=year)[0]
 
 
 def rate(name, now, year=2020, **demand):
@@ -38,7 +38,7 @@ def test_formulas_follow_arithmetic():
 
 def test_totals_leave_border_cells_out():
     border = np.arange(20) < 5
-    found = quantity("total(area_net)", scene=edited(SCENE, is_border=border))
+    found = quantity("total(area_net)", state=edited(SCENE, is_border=border))
     assert found == pytest.approx(SCENE.columns["area_net"][5:].sum())
 
 
@@ -138,8 +138,8 @@ def test_a_rule_given_as_text_outlasts_a_later_change_to_its_wording():
 
 def test_a_users_name_may_be_one_of_the_keys_that_are_no_parameters():
     rings = {"population": {"metric": "straight", "limits": [75, 200], "weights": [0, 1, 1]}}
-    scene = replace(SCENE, rings={**SCENE.rings, "population": SCENE.rings["near"]})
-    found = quantity("population(area_net)", {"rings": rings}, scene=scene)
+    state = replace(SCENE, rings={**SCENE.rings, "population": SCENE.rings["near"]})
+    found = quantity("population(area_net)", {"rings": rings}, state=state)
     np.testing.assert_allclose(found, SCENE.rings["near"].sums(SCENE.columns["area_net"])[1:].sum(axis=0))
 
 

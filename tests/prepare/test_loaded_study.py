@@ -9,7 +9,7 @@ import pytest
 from geo_urbanca.errors import InputError
 from geo_urbanca.guess.from_frames import town_from_frames
 from geo_urbanca.guess.new_study import init_study
-from geo_urbanca.prepare.loaded_study import prepare_town, read_survey
+from geo_urbanca.prepare.loaded_study import prepare_town, read_study_layers
 from geo_urbanca.study import load_study
 from tests import village
 from tests.village import assert_same, cells, houses, register, said
@@ -30,8 +30,10 @@ def test_nothing_later_leaks_into_an_earlier_year(tmp_path):
 
 
 def test_the_plan_may_be_that_of_another_year(tmp_path):
-    survey = read_survey(village.study(tmp_path, buildings=houses().assign(floor_area=[100] * 6 + [300] * 6)))
-    early, late, mixed = survey.town(2000), survey.town(2020), survey.town(2020, plan_year=2000)
+    loaded = read_study_layers(
+        village.study(tmp_path, buildings=houses().assign(floor_area=[100] * 6 + [300] * 6))
+    )
+    early, late, mixed = loaded.town(2000), loaded.town(2020), loaded.town(2020, plan_year=2000)
     assert [each.cells["max_edif"][19] for each in (early, late, mixed)] == pytest.approx([0.5, 1.5, 0.5])
     assert mixed.cells["vol_res"].equals(late.cells["vol_res"])
 

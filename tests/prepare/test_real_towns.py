@@ -9,7 +9,7 @@ import shapely
 
 from geo_urbanca.guess.from_frames import town_from_frames
 from geo_urbanca.guess.new_study import init_study
-from geo_urbanca.prepare.loaded_study import prepare_town, read_survey
+from geo_urbanca.prepare.loaded_study import prepare_town, read_study_layers
 from tests.village import OURS, assert_same, assert_sound, room, volume
 
 DATA = Path(__file__).parents[2] / "data"
@@ -34,7 +34,7 @@ def assessed_floor_area(folder):
 
 @pytest.fixture(scope="module")
 def vallirana(towns, tmp_path_factory):
-    return read_survey(reviewed("vallirana", towns, tmp_path_factory.mktemp("vallirana")))
+    return read_study_layers(reviewed("vallirana", towns, tmp_path_factory.mktemp("vallirana")))
 
 
 @pytest.fixture(scope="module")
@@ -97,14 +97,14 @@ def test_bellingham_from_init_is_the_reviewed_study_and_does_not_leak(towns, tmp
     study, _ = init_study(
         tmp_path / "s.toml", cells=folder / "parcels.shp", buildings=tmp_path / "table.csv", year=2026
     )
-    survey = read_survey(reviewed("bellingham", towns, tmp_path))
-    assert_same(prepare_town(study), survey.town())
-    assert_sound(survey.town().cells)
-    assert volume(survey.town().cells).sum() / 3 == pytest.approx(
+    loaded = read_study_layers(reviewed("bellingham", towns, tmp_path))
+    assert_same(prepare_town(study), loaded.town())
+    assert_sound(loaded.town().cells)
+    assert volume(loaded.town().cells).sum() / 3 == pytest.approx(
         assessed_floor_area(folder).sum(), rel=0.001
     )
     table[table["YEAR_BUILT"].astype(int) <= 2000].to_csv(tmp_path / "table.csv", index=False)
-    assert_same(prepare_town(study, 2000), survey.town(2000))
+    assert_same(prepare_town(study, 2000), loaded.town(2000))
 
 
 def test_northampton(towns, tmp_path):

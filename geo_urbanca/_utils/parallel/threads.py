@@ -31,14 +31,14 @@ class Ticket:
         return self.future.result()
 
     def cancel(self) -> None:
-        """Have the job stop at its next `pulse`."""
+        """Have the job stop at its next `heartbeat`."""
         self.unwanted = True
 
 
 _current: ContextVar[Ticket | None] = ContextVar("ticket", default=None)
 
 
-def pulse(share: float | None = None) -> None:
+def heartbeat(share: float | None = None) -> None:
     """Report the share of this job that is done, and end the job if it is no longer wanted.
 
     A long task should call this every second or so. Outside a local worker it does nothing.
@@ -84,7 +84,7 @@ class Threads:
         while ticket := self._waiting.get():
             _current.set(ticket)
             try:
-                pulse()
+                heartbeat()
                 ticket.future.set_result(ticket.work())
             except BaseException as error:  # noqa: BLE001 - raised again in the thread that asked
                 ticket.future.set_exception(error)

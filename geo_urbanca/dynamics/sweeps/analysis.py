@@ -13,14 +13,14 @@ from geo_urbanca._utils.arrays import Floats
 from geo_urbanca._utils.parallel import Progress, map_jobs
 from geo_urbanca.city import City
 from geo_urbanca.city.merging import merge_cells
-from geo_urbanca.dynamics.context import Params, Subject, check_count, check_years
+from geo_urbanca.dynamics.context import AnalysisContext, Params, check_count, check_years
 from geo_urbanca.dynamics.continuation import Diagram, Point, explore
 from geo_urbanca.dynamics.equilibria import main_column, mode_map, require_motion
 from geo_urbanca.dynamics.subsystem import Subsystem, steady
-from geo_urbanca.dynamics.sweep_parameter import Dial, read_dial
+from geo_urbanca.dynamics.sweep_parameter import SweepParameter, read_sweep_parameter
 from geo_urbanca.dynamics.sweeps import sentences
 from geo_urbanca.dynamics.sweeps.order_parameters import ORDER, order_parameters
-from geo_urbanca.dynamics.sweeps.simulations import MEASURES, Course, grow, runs_table, up_and_down
+from geo_urbanca.dynamics.sweeps.simulations import MEASURES, SweepRunSpec, grow, runs_table, up_and_down
 from geo_urbanca.errors import InputError, suggest
 from geo_urbanca.model import DYNAMIC, Model
 from geo_urbanca.results import Sweep
@@ -93,40 +93,42 @@ def sweep(
         check_count("runs", runs, 2)
     if years is not None:
         check_years(years)
-    subject = Subject.of(city, params, seed)
-    dial = read_dial(subject.model, subject.cells, parameter, low, high, zone)
-    if merge != "none" and (merge != "auto" or subject.scene.size > MOST_CELLS):
-        subject = Subject.of(merge_cells(city, "blocks" if merge == "auto" else merge), params, seed)
-        dial = read_dial(subject.model, subject.cells, parameter, low, high, zone)
+    context = AnalysisContext.of(city, params, seed)
+    swept = read_sweep_parameter(context.model, context.cells, parameter, low, high, zone)
+    if merge != "none" and (merge != "auto" or context.state.size > MOST_CELLS):
+        context = AnalysisContext.of(merge_cells(city, "blocks" if merge == "auto" else merge), params, seed)
+        swept = read_sweep_parameter(context.model, context.cells, parameter, low, high, zone)
 
-    model, scene = steady(subject.model, subject.scene, processes)
+    model, state = steady(context.model, context.state, processes)
     # The subsystem holds the town's size and has no delay, so it cannot show what those do.
     held = parameter == "extensions.delay" or parameter.endswith(("demand.growth", "demand.growth_industry"))
-    system = Subsystem(model, scene, dial) if dial.acts_on(model) and not held else None
+    system = Subsystem(model, state, swept) if swept.acts_on(model) and not held else None
     values, report = np.linspace(low, high, steps), progress or (lambda done: None)
-    course = Course(model, scene, dial, values, column or "", years or 60, subject.start.course.seed, city.dt)
+    run_spec = SweepRunSpec(
+        model, state, swept, values, column or "", years or 60, context.start.run_spec.seed, city.dt
+    )
     pool = {"workers": workers, "scheduler": scheduler}
     if processes is not None and system is None:
         remedy = "Leave the processes out, to see what it does to the town's growth."
         raise InputError(f"the equilibria of these processes do not depend on {parameter}.", remedy)
     if system is not None and (system.columns or processes is not None):
         require_motion(system)
-        return _equilibria(subject, system, course, branches, 4 if runs is None else runs, pool, report)
-    course = replace(course, model=subject.model, scene=subject.scene, years=years or 20)
-    return _growth(subject, course, 20 if runs is None else runs, pool, report)
+        return _equilibria(context, system, run_spec, branches, 4 if runs is None else runs, pool, report)
+    run_spec = replace(run_spec, model=context.model, state=context.state, years=years or 20)
+    return _growth(context, run_spec, 20 if runs is None else runs, pool, report)
 
 
 def _equilibria(
-    subject: Subject,
+    context: AnalysisContext,
     system: Subsystem,
-    course: Course,
+    run_spec: SweepRunSpec,
     most_branches: int,
     runs: int,
     pool: dict[str, Any],
     report: Progress,
 ) -> Sweep:
-    dial, reached = course.dial, [0]
-    _check_column(course.column, system.columns)
+    swept, reached = run_spec.swept, [0]
+    _check_column(run_spec.column, system.columns)
     most = int(np.clip(250_000 / len(system.start), 80, 400))
 
     def count(p: float) -> None:
@@ -134,60 +136,65 @@ def _equilibria(
         report(0.5 * reached[0] / (reached[0] + 20))
 
     diagram = explore(
-        system, _starts(subject, system), most_points=most, most_branches=most_branches, progress=count
+        system, _starts(context, system), most_points=most, most_branches=most_branches, progress=count
     )
     points = [point for branch in diagram.branches for point in branch.points]
-    column = course.column or _own_column(course.model, dial, system) or _most_moved(system, points)
-    course = replace(course, column=column)
-    maps, about = {}, _about(course, "equilibria", runs)
+    column = run_spec.column or _own_column(run_spec.model, swept, system) or _most_moved(system, points)
+    run_spec = replace(run_spec, column=column)
+    maps, about = {}, _about(run_spec, "equilibria", runs)
     for number, branch in enumerate(diagram.branches, 1):
         for end, point in (("first", branch.points[0]), ("last", branch.points[-1])):
-            maps[f"b{number}_{end}"] = system.state(point.z[:-1])[column]
+            maps[f"b{number}_{end}"] = system.columns_at(point.z[:-1])[column]
     if points:
         stable = [point for point in points if not point.spectrum.unstable] or points
         weakest = max(stable, key=lambda point: point.spectrum.values[0].real)
         shown = next((point for point in points if point.kind), weakest)
         mode = shown.spectrum.modes[shown.critical]
-        about |= {"mode_at": dial.value(shown.p), "mode_column": main_column(system, mode)}
+        about |= {"mode_at": swept.value(shown.p), "mode_column": main_column(system, mode)}
         maps["lead_mode"] = mode_map(system, mode, about["mode_column"])
-        course = replace(course, region=maps["lead_mode"] > 0.1)
+        run_spec = replace(run_spec, region=maps["lead_mode"] > 0.1)
 
-    jobs = map_jobs(up_and_down, course, range(runs), **pool, progress=lambda x: report(0.5 + x / 2))
-    looks = np.array(list(jobs)) if runs else np.empty((0, 2, len(course.values), 1, len(MEASURES)))
-    branches, table = _branch_table(system, course, diagram), runs_table(looks, course.values, ("up", "down"))
-    notes = [*sentences.assumptions(course, system), *sentences.shortfalls(diagram, dial)]
+    jobs = map_jobs(up_and_down, run_spec, range(runs), **pool, progress=lambda x: report(0.5 + x / 2))
+    looks = np.array(list(jobs)) if runs else np.empty((0, 2, len(run_spec.values), 1, len(MEASURES)))
+    branches, table = (
+        _branch_table(system, run_spec, diagram),
+        runs_table(looks, run_spec.values, ("up", "down")),
+    )
+    notes = [*sentences.assumptions(run_spec, system), *sentences.shortfalls(diagram, swept)]
     return Sweep(
-        **subject.parts("sweep", maps, notes, **about, processes=list(course.model.processes)),
-        summary=sentences.of_equilibria(course, branches, table),
+        **context.parts("sweep", maps, notes, **about, processes=list(run_spec.model.processes)),
+        summary=sentences.of_equilibria(run_spec, branches, table),
         branches=branches,
         runs=table,
     )
 
 
-def _growth(subject: Subject, course: Course, runs: int, pool: dict[str, Any], report: Progress) -> Sweep:
-    _check_column(course.column, DYNAMIC)
-    course = replace(course, column=course.column or "new_vol")
-    jobs = [(float(value), runs) for value in course.values]
-    amounts, looks, warnings = zip(*map_jobs(grow, course, jobs, **pool, progress=report), strict=True)
-    branches = pd.DataFrame([order_parameters(course.scene, each) for each in amounts], columns=ORDER)
-    branches.insert(0, "value", course.values)
+def _growth(
+    context: AnalysisContext, run_spec: SweepRunSpec, runs: int, pool: dict[str, Any], report: Progress
+) -> Sweep:
+    _check_column(run_spec.column, DYNAMIC)
+    run_spec = replace(run_spec, column=run_spec.column or "new_vol")
+    jobs = [(float(value), runs) for value in run_spec.values]
+    amounts, looks, warnings = zip(*map_jobs(grow, run_spec, jobs, **pool, progress=report), strict=True)
+    branches = pd.DataFrame([order_parameters(run_spec.state, each) for each in amounts], columns=ORDER)
+    branches.insert(0, "value", run_spec.values)
     branches.insert(0, "branch", 1)
-    table = runs_table(np.array(looks).transpose(1, 0, 2)[:, None, :, None], course.values, ("growth",))
+    table = runs_table(np.array(looks).transpose(1, 0, 2)[:, None, :, None], run_spec.values, ("growth",))
     table = table.drop(columns=table.filter(like="mode_share").columns)
     maps = {"b1_first": amounts[0], "b1_last": amounts[-1]}
-    notes = [*sentences.plan_limit(course.dial), *next(filter(None, warnings), [])]
+    notes = [*sentences.plan_limit(run_spec.swept), *next(filter(None, warnings), [])]
     return Sweep(
-        **subject.parts("sweep", maps, notes, **_about(course, "growth", runs)),
-        summary=sentences.of_growth(course, branches, table),
+        **context.parts("sweep", maps, notes, **_about(run_spec, "growth", runs)),
+        summary=sentences.of_growth(run_spec, branches, table),
         branches=branches,
         runs=table,
     )
 
 
-def _about(course: Course, followed: str, runs: int) -> dict[str, Any]:
-    dial = course.dial
-    about = {"parameter": dial.name, "range": [dial.low, dial.high], "column": course.column}
-    return about | {"followed": followed, "years": course.years, "runs": runs}
+def _about(run_spec: SweepRunSpec, followed: str, runs: int) -> dict[str, Any]:
+    swept = run_spec.swept
+    about = {"parameter": swept.name, "range": [swept.low, swept.high], "column": run_spec.column}
+    return about | {"followed": followed, "years": run_spec.years, "runs": runs}
 
 
 def _check_column(column: str, known: Sequence[str]) -> None:
@@ -195,29 +202,33 @@ def _check_column(column: str, known: Sequence[str]) -> None:
         raise InputError(f"this sweep does not change {column!r}.", suggest(column, known), place="column")
 
 
-def _starts(subject: Subject, system: Subsystem) -> list[Floats]:
+def _starts(context: AnalysisContext, system: Subsystem) -> list[Floats]:
     """Return today's state, and states far from it that may come to rest elsewhere."""
     from scipy.cluster.vq import kmeans, vq
 
-    state = system.state(system.start)
+    state = system.columns_at(system.start)
     lesser = min(system.columns, key=lambda name: state[name].sum() or np.inf)
-    located = np.isfinite(subject.places[:, 0])
-    sites = np.unique(subject.places[located & (state[lesser] > 0)], axis=0)
+    located = np.isfinite(context.places[:, 0])
+    sites = np.unique(context.places[located & (state[lesser] > 0)], axis=0)
     if len(sites) < 2:
         return [system.start]
     centres = kmeans(sites, min(_PARTS, len(sites)), seed=0)[0]
-    part = vq(np.nan_to_num(subject.places), centres)[0]
+    part = vq(np.nan_to_num(context.places), centres)[0]
     return [system.start, *(system.gathered(located & (part == each)) for each in range(len(centres)))]
 
 
-def _own_column(model: Model, dial: Dial, system: Subsystem) -> str | None:
+def _own_column(model: Model, swept: SweepParameter, system: Subsystem) -> str | None:
     """Return the column of the process that the parameter belongs to, if it belongs to one."""
-    laws = [law for name, law in model.processes.items() if dial.name.startswith(f"processes.{name}.")]
-    return next((column for law in laws for column in law.jump if column in system.columns), None)
+    processes = [
+        compiled for name, compiled in model.processes.items() if swept.name.startswith(f"processes.{name}.")
+    ]
+    return next(
+        (column for compiled in processes for column in compiled.jump if column in system.columns), None
+    )
 
 
 def _most_moved(system: Subsystem, points: list[Point]) -> str:
-    states = [system.state(point.z[:-1]) for point in points]
+    states = [system.columns_at(point.z[:-1]) for point in points]
 
     def moved(name: str) -> float:
         gaps = [np.abs(state[name] - states[0][name]).sum() / max(state[name].sum(), 1) for state in states]
@@ -226,12 +237,12 @@ def _most_moved(system: Subsystem, points: list[Point]) -> str:
     return max(system.columns, key=moved)
 
 
-def _branch_table(system: Subsystem, course: Course, diagram: Diagram) -> pd.DataFrame:
+def _branch_table(system: Subsystem, run_spec: SweepRunSpec, diagram: Diagram) -> pd.DataFrame:
     rows = [
         (
             number,
-            course.dial.value(point.p),
-            *course.measure(system.state(point.z[:-1])[course.column]),
+            run_spec.swept.value(point.p),
+            *run_spec.measure(system.columns_at(point.z[:-1])[run_spec.column]),
             point.spectrum.values[0].real,
             abs(point.spectrum.values[0].imag),
             # On a bifurcation the crossing eigenvalue is 0 but for rounding, so its sign says nothing.

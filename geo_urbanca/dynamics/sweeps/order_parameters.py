@@ -8,19 +8,19 @@ from __future__ import annotations
 import numpy as np
 
 from geo_urbanca._utils.arrays import Floats
-from geo_urbanca.model import Scene
+from geo_urbanca.model import TownState
 
 ORDER = ("total", "concentration", "moran")
 
 
-def order_parameters(scene: Scene, amounts: Floats) -> tuple[float, float, float]:
+def order_parameters(state: TownState, amounts: Floats) -> tuple[float, float, float]:
     """Return an amount's total, its concentration, and Moran's I of its density, or NaN if it has none.
 
     The concentration is the chance that two units of the amount, drawn at random, lie in the same cell or in
     neighbouring ones. Moran's I has binary weights. Border cells and cells without land are left out.
     """
-    rings, area = scene.rings["near"], scene.columns["area_net"]
-    counted = (scene.columns["is_border"] == 0) & (area > 0)
+    rings, area = state.rings["near"], state.columns["area_net"]
+    counted = (state.columns["is_border"] == 0) & (area > 0)
     around = np.append(0.0, np.ones(len(rings.limits)))
     amounts = amounts * counted
     total = float(amounts.sum())
@@ -28,7 +28,7 @@ def order_parameters(scene: Scene, amounts: Floats) -> tuple[float, float, float
         return total, np.nan, np.nan
     concentration = float(amounts @ (amounts + rings.weighted_sum(amounts, around))) / total**2
 
-    density = np.divide(amounts, area, out=np.zeros(scene.size), where=counted)
+    density = np.divide(amounts, area, out=np.zeros(state.size), where=counted)
     excess = (density - density[counted].mean()) * counted
     links = float(counted @ rings.weighted_sum(counted * 1.0, around))
     if links < 0.5 or np.abs(excess).max() < 1e-9 * density.max():

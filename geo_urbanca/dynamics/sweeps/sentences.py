@@ -7,8 +7,8 @@ import pandas as pd
 
 from geo_urbanca.dynamics.continuation import BRANCH_POINT, FOLD, HOPF, Diagram
 from geo_urbanca.dynamics.subsystem import Subsystem
-from geo_urbanca.dynamics.sweep_parameter import Dial
-from geo_urbanca.dynamics.sweeps.simulations import Course
+from geo_urbanca.dynamics.sweep_parameter import SweepParameter
+from geo_urbanca.dynamics.sweeps.simulations import SweepRunSpec
 from geo_urbanca.errors import Note, examples
 
 _MEANING = {
@@ -18,30 +18,32 @@ _MEANING = {
 }
 
 
-def plan_limit(dial: Dial) -> list[Note]:
+def plan_limit(swept: SweepParameter) -> list[Note]:
     """Say where a plan limit was set."""
-    if dial.where is None:
+    if swept.where is None:
         return []
     return [
-        Note("assumed", f"{dial.name} is given each value in {dial.where.sum():,} cells (choose with zone).")
+        Note(
+            "assumed", f"{swept.name} is given each value in {swept.where.sum():,} cells (choose with zone)."
+        )
     ]
 
 
-def assumptions(course: Course, system: Subsystem) -> list[Note]:
+def assumptions(run_spec: SweepRunSpec, system: Subsystem) -> list[Note]:
     """Say what the equilibria are equilibria of."""
-    text = f"The town's size is held, and only these processes run: {', '.join(course.model.processes)}."
+    text = f"The town's size is held, and only these processes run: {', '.join(run_spec.model.processes)}."
     kept = " Totals that they conserve stay as today in the ODE, but may wander in the runs."
-    return [Note("assumed", text + kept * bool(system.conserved)), *plan_limit(course.dial)]
+    return [Note("assumed", text + kept * bool(system.conserved)), *plan_limit(run_spec.swept)]
 
 
-def shortfalls(diagram: Diagram, dial: Dial) -> list[Note]:
+def shortfalls(diagram: Diagram, swept: SweepParameter) -> list[Note]:
     """Say where the solvers gave up."""
     texts = [
-        f"At {dial.name} = {dial.value(p):.4g}, today's town reached no equilibrium: {why}."
+        f"At {swept.name} = {swept.value(p):.4g}, today's town reached no equilibrium: {why}."
         for p, why in diagram.unsettled.items()
     ]
     texts += [
-        f"Branch {number} stops at {dial.name} = {dial.value(branch.points[-1].p):.4g}: {branch.stopped}. "
+        f"Branch {number} stops at {swept.name} = {swept.value(branch.points[-1].p):.4g}: {branch.stopped}. "
         "The points up to there are kept."
         for number, branch in enumerate(diagram.branches, 1)
         if branch.stopped
@@ -52,9 +54,9 @@ def shortfalls(diagram: Diagram, dial: Dial) -> list[Note]:
     return [Note("warning", text) for text in texts] + limit * diagram.limited
 
 
-def of_equilibria(course: Course, branches: pd.DataFrame, runs: pd.DataFrame) -> list[str]:
+def of_equilibria(run_spec: SweepRunSpec, branches: pd.DataFrame, runs: pd.DataFrame) -> list[str]:
     """Sum up the branches, their bifurcations, and what the runs show."""
-    name, column = course.dial.name, course.column
+    name, column = run_spec.swept.name, run_spec.column
     if branches.empty:
         lines = [f"No equilibrium was found at either end of the range of {name}."]
     else:
@@ -86,7 +88,7 @@ def of_equilibria(course: Course, branches: pd.DataFrame, runs: pd.DataFrame) ->
     if slow:
         lines.append(
             f"The runs up and down differ at {examples(slow, 9)}, where no second stable equilibrium "
-            f"was found. They may only lag: try more than {course.years:g} years at each value."
+            f"was found. They may only lag: try more than {run_spec.years:g} years at each value."
         )
     return lines if len(apart) else [*lines, "The runs up and down show no hysteresis beyond chance."]
 
@@ -102,21 +104,21 @@ def stable_states(branches: pd.DataFrame, value: float) -> int:
     return int((spans & branches["stable"].eq(True) & before["stable"].eq(True)).sum())
 
 
-def of_growth(course: Course, branches: pd.DataFrame, runs: pd.DataFrame) -> list[str]:
+def of_growth(run_spec: SweepRunSpec, branches: pd.DataFrame, runs: pd.DataFrame) -> list[str]:
     """Sum up a sweep of the town's growth."""
 
     def change(table: pd.DataFrame) -> str:
         start, end = table.iloc[0], table.iloc[-1]
-        total = f"{course.column} goes from {start.total:,.0f} to {end.total:,.0f}"
+        total = f"{run_spec.column} goes from {start.total:,.0f} to {end.total:,.0f}"
         if np.isnan([start.concentration, end.concentration]).any():
             return f"{total}."
         return f"{total}, and its concentration from {start.concentration:.3f} to {end.concentration:.3f}."
 
-    dial = course.dial
+    swept = run_spec.swept
     return [
-        f"{dial.name} acts through the town's growth, which has no equilibria to follow. So the town was "
-        f"grown for {course.years:g} years at each of {len(course.values)} values, "
-        f"from {dial.low:g} to {dial.high:g}.",
+        f"{swept.name} acts through the town's growth, which has no equilibria to follow. So the town was "
+        f"grown for {run_spec.years:g} years at each of {len(run_spec.values)} values, "
+        f"from {swept.low:g} to {swept.high:g}.",
         f"By ODE, {change(branches)}",
         *([f"In the stochastic runs, {change(runs)}"] if len(runs) else []),
     ]

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from geo_urbanca._utils.arrays import Bools, Floats
-from geo_urbanca._utils.parallel import pulse
+from geo_urbanca._utils.parallel import heartbeat
 from geo_urbanca.dynamics.context import grown
-from geo_urbanca.dynamics.sweep_parameter import Dial
+from geo_urbanca.dynamics.sweep_parameter import SweepParameter
 from geo_urbanca.dynamics.sweeps.order_parameters import ORDER, order_parameters
 from geo_urbanca.engine import Simulation
 from geo_urbanca.errors import Note
-from geo_urbanca.model import Model, Scene
+from geo_urbanca.model import Model, TownState
 
 #: The second half of the time at each value is looked at so many times.
 _LOOKS = 10
@@ -24,12 +24,12 @@ MEASURES = (*ORDER, "mode_share")
 
 
 @dataclass(frozen=True)
-class Course:
+class SweepRunSpec:
     """What every run of a sweep shares."""
 
     model: Model
-    scene: Scene
-    dial: Dial
+    state: TownState
+    swept: SweepParameter
     values: Floats
     column: str
     years: float
@@ -40,42 +40,42 @@ class Course:
     def measure(self, amounts: Floats) -> tuple[float, ...]:
         """Return the MEASURES of the column."""
         inside = np.nan if self.region is None else amounts[self.region].sum()
-        return *order_parameters(self.scene, amounts), inside / (amounts.sum() or np.nan)
+        return *order_parameters(self.state, amounts), inside / (amounts.sum() or np.nan)
 
 
-def up_and_down(course: Course, run: int) -> Floats:
+def up_and_down(run_spec: SweepRunSpec, run: int) -> Floats:
     """Return one run's order parameters, by direction, value and look. The town carries its state along."""
-    simulation = Simulation(course.model, course.scene, seed=course.seed, run=run, dt_days=course.dt)
-    found = np.empty((2, len(course.values), _LOOKS, len(MEASURES)))
-    steps = list(enumerate(course.values))
+    simulation = Simulation(run_spec.model, run_spec.state, seed=run_spec.seed, run=run, dt_days=run_spec.dt)
+    found = np.empty((2, len(run_spec.values), _LOOKS, len(MEASURES)))
+    steps = list(enumerate(run_spec.values))
     for direction, way in enumerate([steps, steps[::-1]]):
         for step, value in way:
-            model, scene = course.dial.set(course.model, simulation.scene, value)
-            simulation.change(scene, model)
+            model, state = run_spec.swept.set(run_spec.model, simulation.state, value)
+            simulation.change(state, model)
             # Today's town may be far from where the first value leads, so that one gets more time.
-            simulation.advance(course.years * (1.5 if direction == step == 0 else 0.5))
+            simulation.advance(run_spec.years * (1.5 if direction == step == 0 else 0.5))
             for look in range(_LOOKS):
-                pulse()
-                simulation.advance(course.years / 2 / _LOOKS)
-                found[direction, step, look] = course.measure(simulation.column(course.column))
+                heartbeat()
+                simulation.advance(run_spec.years / 2 / _LOOKS)
+                found[direction, step, look] = run_spec.measure(simulation.column(run_spec.column))
     return found
 
 
-def grow(course: Course, job: tuple[float, int]) -> tuple[Floats, Floats, list[Note]]:
+def grow(run_spec: SweepRunSpec, job: tuple[float, int]) -> tuple[Floats, Floats, list[Note]]:
     """Return the column by ODE at one value, its order parameters in so many runs, and the ODE's warnings."""
     value, runs = job
-    start = replace(course.scene, start=course.scene.start or course.scene)
-    model, scene = course.dial.set(course.model, start, value)
+    start = replace(run_spec.state, start=run_spec.state.start or run_spec.state)
+    model, state = run_spec.swept.set(run_spec.model, start, value)
     found = np.empty((runs, len(MEASURES)))
     if runs:
-        first = Simulation(model, scene, seed=course.seed, dt_days=course.dt)
+        first = Simulation(model, state, seed=run_spec.seed, dt_days=run_spec.dt)
         for run in range(runs):
-            pulse()
-            simulation = first.fork(seed=course.seed, run=run)
-            simulation.advance(course.years)
-            found[run] = course.measure(simulation.column(course.column))
-    path = grown(model, scene, course.years)
-    return path.column(course.column), found, path.warnings()
+            heartbeat()
+            simulation = first.fork(seed=run_spec.seed, run=run)
+            simulation.advance(run_spec.years)
+            found[run] = run_spec.measure(simulation.column(run_spec.column))
+    path = grown(model, state, run_spec.years)
+    return path.column(run_spec.column), found, path.warnings()
 
 
 def runs_table(looks: Floats, values: Floats, directions: tuple[str, ...]) -> pd.DataFrame:

@@ -21,7 +21,7 @@ from geo_urbanca._utils.arrays import Floats
 from geo_urbanca.columns import DUE, VOLUMES
 from geo_urbanca.engine.ode.subexpressions import PartialFunction
 from geo_urbanca.errors import InputError
-from geo_urbanca.model import DYNAMIC, Function, Model, Scene
+from geo_urbanca.model import DYNAMIC, Function, Model, TownState
 from geo_urbanca.model.state import PLAN_CAPS, RESOURCES, ROUNDING, without_farms
 
 #: The paces to choose from, in times a year. A higher one makes the equation stiffer, and so slower.
@@ -86,24 +86,24 @@ class Drift:
         that is among `PACES`.
     """
 
-    def __init__(self, model: Model, scene: Scene, vary: Collection[str] = ()) -> None:
-        self.model, self.scene = model, scene
-        changed = {column for law in model.processes.values() for column in law.mean_jump}
-        if not changed.isdisjoint(DUE) or any(scene.columns[name].any() for name in DUE):
+    def __init__(self, model: Model, state: TownState, vary: Collection[str] = ()) -> None:
+        self.model, self.state = model, state
+        changed = {column for compiled in model.processes.values() for column in compiled.mean_jump}
+        if not changed.isdisjoint(DUE) or any(state.columns[name].any() for name in DUE):
             changed |= {*DUE, *VOLUMES, "new_vol"}
         self.columns = tuple(name for name in DYNAMIC if name in changed)
         self.roots = [demand.rate for demand in model.demands.values()]
-        for law in model.processes.values():
-            self.roots += [law.appeal, law.room, law.mean_size, *law.mean_jump.values()]
-        self.possible = _possible(model, scene)
+        for compiled in model.processes.values():
+            self.roots += [compiled.appeal, compiled.room, compiled.mean_size, *compiled.mean_jump.values()]
+        self.possible = _possible(model, state)
         self._function = self._prepare([*self.columns, "n_recent", *vary])
         self.pace = 1.0
         self.slots = self._count_slots()
         self.pace = self._choose_pace()
 
-    def state(self, scene: Scene) -> Floats:
-        """Return the state of a scene."""
-        return np.array([scene.columns[name] for name in self.columns]).reshape(-1, scene.size)
+    def vector(self, state: TownState) -> Floats:
+        """Return the changing columns of a state, as rows."""
+        return np.array([state.columns[name] for name in self.columns]).reshape(-1, state.size)
 
     def __call__(
         self, columns: Mapping[str, Floats], year: float, parameters: Mapping[str, float] | None = None
@@ -121,7 +121,7 @@ class Drift:
         """Return the flows for given values of `roots`, and perhaps at a given `pressure` of each demand."""
         rates = dict(zip(self.model.demands, map(float, values), strict=False))
         offers = self._offers(iter(values[len(rates) :]), columns, parameters or {})
-        found = Flows(np.zeros((len(self.columns), self.scene.size)), {}, {}, {}, {}, set())
+        found = Flows(np.zeros((len(self.columns), self.state.size)), {}, {}, {}, {}, set())
         for owner, demand in self.model.demands.items():
             rate = rates[owner]
             if not np.isfinite(rate):
@@ -148,23 +148,23 @@ class Drift:
         return found
 
     def _prepare(self, vary: list[str]) -> Function | PartialFunction:
-        given = (self.scene, self.model.parameters, vary)
+        given = (self.state, self.model.parameters, vary)
         rare = [name for name, where in self.possible.items() if where.mean() < 0.5]
-        if not rare or self.scene.size < _MANY_CELLS:
+        if not rare or self.state.size < _MANY_CELLS:
             return Function(self.roots, *given)
         marks = [False] * len(self.model.demands)
-        for name, law in self.model.processes.items():
-            marks += [name in rare] * (3 + len(law.mean_jump))
+        for name, compiled in self.model.processes.items():
+            marks += [name in rare] * (3 + len(compiled.mean_jump))
         cells = np.flatnonzero(np.any([self.possible[name] for name in rare], axis=0))
         return PartialFunction(self.roots, marks, cells, *given)
 
     def _offers(
         self, values: Iterator[Any], columns: Mapping[str, Floats], parameters: Mapping[str, float]
     ) -> dict[str, _Offer]:
-        left, offers = _Left({**self.scene.columns, **columns}), {}
-        for name, law in self.model.processes.items():
+        left, offers = _Left({**self.state.columns, **columns}), {}
+        for name, compiled in self.model.processes.items():
             appeal, room, size = next(values), next(values), next(values)
-            jump = {column: next(values) for column in law.mean_jump}
+            jump = {column: next(values) for column in compiled.mean_jump}
             softness = 1 - self._kappa(name, parameters)
             gate = self.possible[name] * (np.clip(1 + room, 0, 1) ** softness if softness > 0 else 1.0)
             most = np.where(gate > 0, left.events(jump) * size * self.pace, 0.0)
@@ -178,9 +178,9 @@ class Drift:
         return 0.0
 
     def _count_slots(self) -> Floats:
-        cleared = without_farms(self.scene.columns)
-        values = self._function(cleared, year=self.scene.year)[len(self.model.demands) :]
-        slots = np.ones(self.scene.size)
+        cleared = without_farms(self.state.columns)
+        values = self._function(cleared, year=self.state.year)[len(self.model.demands) :]
+        slots = np.ones(self.state.size)
         for name, offer in self._offers(iter(values), cleared, {}).items():
             if self.model.spec.processes[name].builds:
                 count = offer.most / offer.size
@@ -234,17 +234,17 @@ def _meet(demand: float, potential: Floats, most: Floats) -> float:
         force = (demand - float(most.sum(where=full))) / rest
 
 
-def _possible(model: Model, scene: Scene) -> dict[str, Floats]:
+def _possible(model: Model, state: TownState) -> dict[str, Floats]:
     """Return where each process is allowed and fits now, or would in the most favourable state."""
-    laws, now = model.processes, scene.columns
-    roots = [node for law in laws.values() for node in (law.room, law.allowed)]
-    function = Function(roots, scene, model.parameters, DYNAMIC)
-    changed = {column for law in laws.values() for column in law.mean_jump}
-    possible = {name: np.zeros(scene.size) for name in laws}
+    processes, now = model.processes, state.columns
+    roots = [node for compiled in processes.values() for node in (compiled.room, compiled.allowed)]
+    function = Function(roots, state, model.parameters, DYNAMIC)
+    changed = {column for compiled in processes.values() for column in compiled.mean_jump}
+    possible = {name: np.zeros(state.size) for name in processes}
 
     def look_at(columns: Mapping[str, Floats]) -> None:
         values = function(columns)
-        for name, room, allowed in zip(laws, values[::2], values[1::2], strict=True):
+        for name, room, allowed in zip(processes, values[::2], values[1::2], strict=True):
             possible[name] = np.maximum(possible[name], (room >= 0) & (allowed > 0))
 
     look_at(now)
@@ -252,7 +252,7 @@ def _possible(model: Model, scene: Scene) -> dict[str, Floats]:
         look_at(without_farms(now))
         free = now["area_net"] - now["land_used"]
         look_at({"area_farm": now["area_farm"] + free, "land_used": now["area_net"]})
-    builders = [possible[name] for name in laws if model.spec.processes[name].builds]
+    builders = [possible[name] for name in processes if model.spec.processes[name].builds]
     more = np.max([0 * now["area_net"], *builders], axis=0) * np.maximum(PLAN_CAPS[0].left(now), 0)
     homes, shops = now["vol_res"] + now["due_res"] + more, now["vol_shop"] + now["due_shop"] + more
     empty = {"vol_res": homes, "vol_shop": shops} | dict.fromkeys(

@@ -74,14 +74,14 @@ class Linearisation:
             drift.roots,
             lambda node: node.op in ("ring", "total") and not node.inputs.isdisjoint(drift.columns),
         )
-        given, varying = (drift.scene, drift.model.parameters), [*drift.columns, *vary]
+        given, varying = (drift.state, drift.model.parameters), [*drift.columns, *vary]
         self._outer = Function(outer, *given, [*varying, *self._sums])
         self._values = Function(list(self._sums.values()), *given, varying)
         self._fields = Function([node.args[0] for node in self._sums.values()], *given, varying)
 
     def at(self, columns: Mapping[str, Floats], parameters: Mapping[str, float]) -> Jacobian:
         """Return the Jacobian in the drift's year, where `columns` holds the state."""
-        drift, size = self._drift, self._drift.scene.size
+        drift, size = self._drift, self._drift.state.size
         sums = self._values(columns, parameters)
         inputs = {**columns, **{name: np.asarray(each) for name, each in zip(self._sums, sums, strict=True)}}
         values = self._outer(inputs, parameters)
@@ -115,7 +115,7 @@ class Linearisation:
             spread[row] = extra[:count] / (extra[count + row].sum() or np.inf)
         known = {**drift.model.parameters, **parameters}
         rings = [
-            (drift.scene.rings[node.value], np.array([known[each.value] for each in node.args[1:]]))
+            (drift.state.rings[node.value], np.array([known[each.value] for each in node.args[1:]]))
             if node.op == "ring"
             else None
             for node in self._sums.values()
@@ -126,7 +126,7 @@ class Linearisation:
         self, inputs: dict[str, Floats], parameters: Mapping[str, float]
     ) -> Iterator[tuple[Floats, dict[str, Floats], list[Any]]]:
         """Yield, for each column and each sum, a small step in it, the inputs after that, and the values."""
-        names, size = [*self._drift.columns, *self._sums], self._drift.scene.size
+        names, size = [*self._drift.columns, *self._sums], self._drift.state.size
         # In a small town the interpreter costs more than the arithmetic, so steps are stacked as rows.
         rows = max(1, _BATCH // size)
         for first in range(0, len(names), rows):

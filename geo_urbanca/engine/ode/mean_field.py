@@ -12,7 +12,7 @@ from geo_urbanca.columns import DUE, VOLUMES
 from geo_urbanca.engine.ledger import LEDGER
 from geo_urbanca.engine.ode.drift import Drift
 from geo_urbanca.errors import InputError, Note
-from geo_urbanca.model import DYNAMIC, Model, Scene
+from geo_urbanca.model import DYNAMIC, Model, TownState
 from geo_urbanca.model.state import FADING, INVARIANTS, PLAN_CAPS, ROUNDING
 
 #: A cell with room for fewer buildings than this is too small for its mean to follow the equation.
@@ -46,18 +46,18 @@ class MeanField:
         The error allowed in a step, as a share of each value, and as a root mean square over the cells.
     """
 
-    def __init__(self, model: Model, scene: Scene, *, tolerance: float = 1e-3) -> None:
-        self.year, self._tolerance = float(scene.year), tolerance
+    def __init__(self, model: Model, state: TownState, *, tolerance: float = 1e-3) -> None:
+        self.year, self._tolerance = float(state.year), tolerance
         self._ledger: dict[str, Floats] = {}
         self._permits: list[_Permits] = []
-        self._finished, self._slots = np.zeros(scene.size), np.ones(scene.size)
+        self._finished, self._slots = np.zeros(state.size), np.ones(state.size)
         self._step: float | None = None
-        self.change(scene, model)
+        self.change(state, model)
 
     @property
-    def scene(self) -> Scene:
+    def state(self) -> TownState:
         """The mean town as it is now."""
-        return replace(self._scene, columns={**self._scene.columns, **self._columns}, year=self.year)
+        return replace(self._state, columns={**self._state.columns, **self._columns}, year=self.year)
 
     @property
     def ledger(self) -> dict[str, dict[str, float]]:
@@ -88,12 +88,12 @@ class MeanField:
         )
         return [Note("warning", text)]
 
-    def change(self, scene: Scene, model: Model | None = None) -> None:
-        """Go on from an edited `scene`, perhaps under another model."""
+    def change(self, state: TownState, model: Model | None = None) -> None:
+        """Go on from an edited `state`, perhaps under another model."""
         self.model: Model = model or self.model
-        self._scene = scene if scene.start else replace(scene, start=scene)
-        self._columns = {name: np.array(scene.columns[name], dtype=float) for name in DYNAMIC}
-        self._drift = Drift(self.model, replace(self._scene, year=self.year))
+        self._state = state if state.start else replace(state, start=state)
+        self._columns = {name: np.array(state.columns[name], dtype=float) for name in DYNAMIC}
+        self._drift = Drift(self.model, replace(self._state, year=self.year))
         self._slots = np.maximum(self._slots, self._drift.slots)
         for name in self.model.processes:
             self._ledger.setdefault(name, np.zeros(len(LEDGER)))
@@ -116,7 +116,7 @@ class MeanField:
         """Advance to `stop`, within which nothing fades and buildings are finished at a steady pace."""
         from scipy.integrate import RK23
 
-        drift, before, size = self._drift, self._columns, self._scene.size
+        drift, before, size = self._drift, self._columns, self._state.size
         finishing = self._take_permits(stop)
         steady = np.zeros((len(drift.columns), size))
         for due, volume, amount in zip(DUE, VOLUMES, finishing / (stop - self.year), strict=False):
@@ -167,7 +167,7 @@ class MeanField:
                     "Check the rates and formulas of the demands: they are for a year.",
                 )
         state, begun, ledger = split(solver.y)
-        after = _within_limits(self._scene, before, before | state)
+        after = _within_limits(self._state, before, before | state)
         for name, row in zip(row_of, ledger.reshape(-1, len(LEDGER)), strict=True):
             self._ledger[name] = self._ledger[name] + np.maximum(row, 0)
         begun, delay = np.maximum(begun, 0), self.model.spec.extensions.delay
@@ -180,7 +180,7 @@ class MeanField:
 
     def _take_permits(self, stop: float) -> Floats:
         """Take the buildings that are finished by `stop` out of the queue, and return them."""
-        taken = np.zeros((len(DUE) + 1, self._scene.size))
+        taken = np.zeros((len(DUE) + 1, self._state.size))
         for each in self._permits:
             if each.first < stop:
                 part = each.amounts * (
@@ -204,12 +204,14 @@ class MeanField:
             self._permits.append(_Permits(self.year, latest, np.vstack([due, due.any(axis=0)]) * edited))
 
 
-def _within_limits(scene: Scene, before: dict[str, Floats], after: dict[str, Floats]) -> dict[str, Floats]:
+def _within_limits(
+    state: TownState, before: dict[str, Floats], after: dict[str, Floats]
+) -> dict[str, Floats]:
     """Return `after` without the little by which an integrator's step may overshoot a limit."""
     after = {name: np.maximum(values, 0) for name, values in after.items()}
     for resource in (*PLAN_CAPS, *INVARIANTS[::-1]):
-        floor = np.minimum(resource.left({**scene.columns, **before}), 0)
-        excess = np.maximum(floor - resource.left({**scene.columns, **after}), 0)
+        floor = np.minimum(resource.left({**state.columns, **before}), 0)
+        excess = np.maximum(floor - resource.left({**state.columns, **after}), 0)
         if excess.any():
             used = {k: np.maximum(sign * (before[k] - after[k]), 0) for k, sign in resource.terms.items()}
             share = np.minimum(excess / np.maximum(sum(used.values()), 1e-300), 1)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from geo_urbanca._utils.arrays import Floats, Ints
-from geo_urbanca.model import Function, Scene
+from geo_urbanca.model import Function, TownState
 from geo_urbanca.model.expressions.graph import YEAR, Expr, Graph, walk
 
 
@@ -44,11 +44,11 @@ class PartialFunction:
         roots: Sequence[Expr],
         rare: Sequence[bool],
         cells: Ints,
-        scene: Scene,
+        state: TownState,
         parameters: Mapping[str, float],
         vary: Collection[str],
     ) -> None:
-        self._rare, self._cells, self._size = rare, cells, scene.size
+        self._rare, self._cells, self._size = rare, cells, state.size
         common = [root for root, is_rare in zip(roots, rare, strict=True) if not is_rare]
         shared = {node.id for node in walk(common, lambda node: node.op != "start") if node.args}
         outer, inner = cut(
@@ -59,9 +59,9 @@ class PartialFunction:
         moving = {name: node for name, node in inner.items() if varying & (node.inputs | node.parameters)}
         still = {name: node for name, node in inner.items() if name not in moving}
         self._names = list(moving)
-        self._everywhere = Function([*moving.values(), *common], scene, parameters, vary)
-        fixed = self._pick(list(still), Function(list(still.values()), scene, parameters)())
-        part = Scene({"area_net": scene.columns["area_net"][cells], **fixed}, year=scene.year)
+        self._everywhere = Function([*moving.values(), *common], state, parameters, vary)
+        fixed = self._pick(list(still), Function(list(still.values()), state, parameters)())
+        part = TownState({"area_net": state.columns["area_net"][cells], **fixed}, year=state.year)
         self._somewhere = Function(outer, part, parameters, [*vary, *moving])
 
     def __call__(

@@ -12,7 +12,7 @@ from geo_urbanca.columns import DUE, VOLUMES
 from geo_urbanca.engine.stochastic import memory as t
 from geo_urbanca.engine.stochastic.linker import Linker
 from geo_urbanca.engine.stochastic.sampler import tree_levels
-from geo_urbanca.model import DYNAMIC, Model, Scene
+from geo_urbanca.model import DYNAMIC, Model, TownState
 from geo_urbanca.model.state import INVARIANTS, PLAN_CAPS, RESOURCES, resource_matrix
 
 
@@ -29,22 +29,29 @@ def _joined(parts: Iterable[Any], dtype: type) -> Any:
     return np.concatenate([np.zeros(0, dtype), *parts], dtype=dtype, casting="unsafe")
 
 
-def assemble(model: Model, scene: Scene, order: Ints, steps_per_year: int) -> tuple[t.Tables, t.Memory]:
+def assemble(model: Model, state: TownState, order: Ints, steps_per_year: int) -> tuple[t.Tables, t.Memory]:
     """Return the kernel's arrays, with the cells in `order`. The running sums and bounds are still empty."""
-    laws = list(model.processes.values())
-    changing = {"n_recent", *(column for law in laws for column in law.jump)}
-    if model.spec.extensions.delay > 0 or any(scene.columns[name].any() for name in DUE):
+    processes = list(model.processes.values())
+    changing = {"n_recent", *(column for compiled in processes for column in compiled.jump)}
+    if model.spec.extensions.delay > 0 or any(state.columns[name].any() for name in DUE):
         changing |= {*DUE, *VOLUMES, "new_vol"}
     roots = [demand.rate for demand in model.demands.values()]
-    for law in laws:
-        roots += [law.potential, law.bound, law.mean_size, law.size, law.least_size, *law.jump.values()]
-        roots += [node for good in law.goods.values() for node in (good.fraction, good.concentration)]
-    link = Linker(roots, scene, model.parameters, changing)
+    for compiled in processes:
+        roots += [
+            compiled.potential,
+            compiled.bound,
+            compiled.mean_size,
+            compiled.size,
+            compiled.least_size,
+            *compiled.jump.values(),
+        ]
+        roots += [node for good in compiled.goods.values() for node in (good.fraction, good.concentration)]
+    link = Linker(roots, state, model.parameters, changing)
 
     needed = link.needs(link[root] for root in roots)
     fields = {register: field for register, field in link.fields.items() if register in needed}
     ring_sets = sorted({field.rings for field in fields.values() if field.rings})
-    reverse = [scene.rings[name].reverse() for name in ring_sets]
+    reverse = [state.rings[name].reverse() for name in ring_sets]
     rows, places, size = [], {}, 0
     weights = np.zeros((len(fields), 1 + max((len(field.weights) for field in fields.values()), default=0)))
     for number, (register, field) in enumerate(fields.items()):
@@ -57,10 +64,12 @@ def assemble(model: Model, scene: Scene, order: Ints, steps_per_year: int) -> tu
             weights[number, 1 : 1 + len(field.weights)] = field.weights
             size += rows[-1][3]
 
-    causes = [set(law.jump) for law in laws] + [{"n_recent"}, set(DYNAMIC)]
+    causes = [set(compiled.jump) for compiled in processes] + [{"n_recent"}, set(DYNAMIC)]
     fields_of = [[i for i, field in enumerate(fields.values()) if field.inputs & cause] for cause in causes]
-    bounds_of = [[i for i, law in enumerate(laws) if law.bound.inputs & cause] for cause in causes]
-    bounds_of[t.ANYTHING] = list(range(len(laws)))
+    bounds_of = [
+        [i for i, compiled in enumerate(processes) if compiled.bound.inputs & cause] for cause in causes
+    ]
+    bounds_of[t.ANYTHING] = list(range(len(processes)))
     code: list[list[int]] = []
 
     def program(registers: Iterable[int], done: set[int]) -> tuple[int, int]:
@@ -71,33 +80,38 @@ def assemble(model: Model, scene: Scene, order: Ints, steps_per_year: int) -> tu
 
     # Potentials are read most, so their columns come first and share cache lines.
     spans = np.zeros((len(causes), 6, 2), dtype=np.int64)
-    for number, law in enumerate(laws):
-        spans[number, t.POTENTIAL] = program([link[law.potential]], set())
-    goods = [[(link[good.fraction], link[good.concentration]) for good in law.goods.values()] for law in laws]
-    for number, law in enumerate(laws):
+    for number, compiled in enumerate(processes):
+        spans[number, t.POTENTIAL] = program([link[compiled.potential]], set())
+    goods = [
+        [(link[good.fraction], link[good.concentration]) for good in compiled.goods.values()]
+        for compiled in processes
+    ]
+    for number, compiled in enumerate(processes):
         done: set[int] = set()
-        spans[number, t.MEAN_SIZE] = program([link[law.mean_size]], done)
+        spans[number, t.MEAN_SIZE] = program([link[compiled.mean_size]], done)
         spans[number, t.FRACTIONS] = program([register for pair in goods[number] for register in pair], done)
-        spans[number, t.JUMP] = program([link[node] for node in (law.size, *law.jump.values())], done)
+        spans[number, t.JUMP] = program(
+            [link[node] for node in (compiled.size, *compiled.jump.values())], done
+        )
     for number in range(len(causes)):
         done = set()
         spans[number, t.FIELDS] = program([rows[i][0] for i in fields_of[number]], done)
-        spans[number, t.BOUNDS] = program([link[laws[i].bound] for i in bounds_of[number]], done)
+        spans[number, t.BOUNDS] = program([link[processes[i].bound] for i in bounds_of[number]], done)
     demand_span = program([link[demand.rate] for demand in model.demands.values()], set())
 
     demands, least, first = [], [], 0
     for demand in model.demands.values():
         stop = first + len(demand.processes)
         demands.append([first, stop, link[demand.rate], demand.local])
-        least.append(min(link.registers[link[law.least_size]] for law in laws[first:stop]))
+        least.append(min(link.registers[link[compiled.least_size]] for compiled in processes[first:stop]))
         first = stop
     pairs_before = np.cumsum([0, *(len(indices) for _, indices, _ in reverse)])
-    levels = tree_levels(scene.size)
+    levels = tree_levels(state.size)
     delay = model.spec.extensions.delay
 
     def by_cell(columns: Sequence[Any], dtype: type) -> Any:
-        table: Any = np.empty((scene.size, len(columns)), dtype=dtype)
-        for at in range(0, scene.size if columns else 0, 4096):
+        table: Any = np.empty((state.size, len(columns)), dtype=dtype)
+        for at in range(0, state.size if columns else 0, 4096):
             table[at : at + 4096] = np.array([column[order[at : at + 4096]] for column in columns]).T
         return table
 
@@ -106,12 +120,22 @@ def assemble(model: Model, scene: Scene, order: Ints, steps_per_year: int) -> tu
         spans=spans,
         demand_span=np.array(demand_span, dtype=np.int64),
         outputs=np.array(
-            [[link[node] for node in (law.potential, law.bound, law.mean_size, law.size)] for law in laws],
+            [
+                [
+                    link[node]
+                    for node in (compiled.potential, compiled.bound, compiled.mean_size, compiled.size)
+                ]
+                for compiled in processes
+            ],
             dtype=np.int64,
         ).reshape(-1, 4),
         goods=_padded(goods, 2),
         jumps=_padded(
-            [[(DYNAMIC.index(key), link[node]) for key, node in law.jump.items()] for law in laws], 2
+            [
+                [(DYNAMIC.index(key), link[node]) for key, node in compiled.jump.items()]
+                for compiled in processes
+            ],
+            2,
         ),
         demands=np.array(demands, dtype=np.int64).reshape(-1, 4),
         least=np.array(least, dtype=float),
@@ -119,7 +143,7 @@ def assemble(model: Model, scene: Scene, order: Ints, steps_per_year: int) -> tu
         field_weights=weights,
         changes_fields=_padded(fields_of),
         changes_bounds=_padded(bounds_of),
-        groups=by_cell([scene.rings[name].group for name in ring_sets], np.uint32),
+        groups=by_cell([state.rings[name].group for name in ring_sets], np.uint32),
         first_row=np.cumsum([0, *(len(indptr) for indptr, _, _ in reverse)], dtype=np.int64),
         indptr=_joined(
             (part[0] + before for part, before in zip(reverse, pairs_before, strict=False)), np.int64
@@ -127,7 +151,7 @@ def assemble(model: Model, scene: Scene, order: Ints, steps_per_year: int) -> tu
         indices=_joined((part[1] for part in reverse), np.uint32),
         band=_joined((part[2] for part in reverse), np.uint8),
         resources=resource_matrix()[: len(INVARIANTS) + len(PLAN_CAPS)].copy(),
-        ceilings=by_cell([each.limit(scene.columns) for each in (*INVARIANTS, *PLAN_CAPS)], float),
+        ceilings=by_cell([each.limit(state.columns) for each in (*INVARIANTS, *PLAN_CAPS)], float),
         levels=levels,
         year_register=link.year,
         first_draw_register=link.draws[0],
@@ -135,11 +159,11 @@ def assemble(model: Model, scene: Scene, order: Ints, steps_per_year: int) -> tu
         delay_steps=round(delay * steps_per_year),
     )
     memory = t.Memory(
-        cells=by_cell([*(scene.columns[name] for name in DYNAMIC), *link.fixed_columns], float),
+        cells=by_cell([*(state.columns[name] for name in DYNAMIC), *link.fixed_columns], float),
         reg=np.array(link.registers),
         sums=np.zeros(size),
-        trees=np.zeros((len(laws), levels[-1] + 1)),
-        candidates=np.zeros(len(laws), dtype=np.int64),
+        trees=np.zeros((len(processes), levels[-1] + 1)),
+        candidates=np.zeros(len(processes), dtype=np.int64),
     )
     return tables, memory
 

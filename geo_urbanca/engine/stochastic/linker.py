@@ -12,7 +12,7 @@ import numpy as np
 
 from geo_urbanca._utils.arrays import Floats
 from geo_urbanca.engine.stochastic.interpreter import OPS
-from geo_urbanca.model import DYNAMIC, Scene, evaluate
+from geo_urbanca.model import DYNAMIC, TownState, evaluate
 from geo_urbanca.model.expressions.graph import DRAW, YEAR, Expr, walk
 from geo_urbanca.model.expressions.operations import OPERATIONS
 
@@ -54,7 +54,11 @@ class Linker:
     """
 
     def __init__(
-        self, roots: Sequence[Expr], scene: Scene, parameters: Mapping[str, float], changing: Collection[str]
+        self,
+        roots: Sequence[Expr],
+        state: TownState,
+        parameters: Mapping[str, float],
+        changing: Collection[str],
     ) -> None:
         self.registers: list[float] = []
         self.fields: dict[int, Field] = {}
@@ -71,7 +75,7 @@ class Linker:
         live = frozenset([*changing, YEAR, DRAW])
         nodes = walk(roots, lambda node: not live.isdisjoint(node.inputs))
         fixed = [node for node in nodes if live.isdisjoint(node.inputs)]
-        for node, value in zip(fixed, evaluate(fixed, scene, parameters), strict=True):
+        for node, value in zip(fixed, evaluate(fixed, state, parameters), strict=True):
             first = float(np.ravel(value)[0])
             uniform = np.ndim(value) == 0 or bool((value == first).all())
             self._register_of[node.id] = self._constant(first) if uniform else self._new(("load", (), value))

@@ -16,7 +16,7 @@ from geo_urbanca.engine.stochastic.assemble import assemble, scratch_for
 from geo_urbanca.engine.stochastic.random_streams import stream_key
 from geo_urbanca.engine.stochastic.sums import refresh
 from geo_urbanca.errors import InputError
-from geo_urbanca.model import DYNAMIC, Model, Scene
+from geo_urbanca.model import DYNAMIC, Model, TownState
 from geo_urbanca.model.state import FADING, ROUNDING, tidy
 
 #: Running sums are added up afresh after this many events a cell, long before rounding could show.
@@ -50,16 +50,18 @@ class Simulation:
     _closed: dict[str, Floats]
     _idle: dict[str, tuple[int, float]]
 
-    def __init__(self, model: Model, scene: Scene, *, seed: int, run: int = 0, dt_days: float = 1.0) -> None:
+    def __init__(
+        self, model: Model, state: TownState, *, seed: int, run: int = 0, dt_days: float = 1.0
+    ) -> None:
         self._per_year, self._left_over = steps_per_year(dt_days), 0.0
         # Neighbours in memory should be neighbours on the ground. The order never changes after this,
         # so that a scenario draws the same cells as its baseline.
-        groups = [rings.group for rings in scene.rings.values()] or [np.zeros(scene.size, dtype=np.int64)]
+        groups = [rings.group for rings in state.rings.values()] or [np.zeros(state.size, dtype=np.int64)]
         self._order = np.argsort(max(groups, key=np.max), kind="stable")
         self._rank = np.argsort(self._order)
-        self._load(model, scene)
+        self._load(model, state)
         counters = np.zeros(6, dtype=np.int64)
-        counters[t.STEP] = round(scene.year * self._per_year)
+        counters[t.STEP] = round(state.year * self._per_year)
         self._begin(seed, run, counters, np.zeros((0, 6)))
 
     @property
@@ -68,10 +70,10 @@ class Simulation:
         return int(self._history.counters[t.STEP]) / self._per_year
 
     @property
-    def scene(self) -> Scene:
+    def state(self) -> TownState:
         """The town as it is now."""
-        state = tidy({name: self.column(name) for name in DYNAMIC}, self._scene.columns["area_net"])
-        return replace(self._scene, columns={**self._scene.columns, **state}, year=self.year)
+        dynamic = tidy({name: self.column(name) for name in DYNAMIC}, self._state.columns["area_net"])
+        return replace(self._state, columns={**self._state.columns, **dynamic}, year=self.year)
 
     @property
     def ledger(self) -> dict[str, dict[str, float]]:
@@ -79,7 +81,7 @@ class Simulation:
         return {name: dict(zip(LEDGER, row.tolist(), strict=True)) for name, row in self._rows().items()}
 
     def column(self, name: str) -> Floats:
-        """Return one of DYNAMIC as it is now. This is much cheaper than `scene`."""
+        """Return one of DYNAMIC as it is now. This is much cheaper than `state`."""
         return self._memory.cells[:, DYNAMIC.index(name)][self._rank]
 
     def advance(self, years: float) -> None:
@@ -104,13 +106,13 @@ class Simulation:
                     place=f"processes.{list(self.model.demands)[counters[t.CULPRIT]]}.demand",
                 )
 
-    def change(self, scene: Scene, model: Model | None = None) -> None:
-        """Go on from an edited `scene`, perhaps under another model, with the same random streams."""
+    def change(self, state: TownState, model: Model | None = None) -> None:
+        """Go on from an edited `state`, perhaps under another model, with the same random streams."""
         was, rows = self._history, self._rows()
         clocks = self._idle | dict(
             zip(self.model.demands, zip(was.proposals, was.waits, strict=True), strict=True)
         )
-        self._load(model or self.model, scene)
+        self._load(model or self.model, state)
         self._begin(self._seed, self._run, was.counters, self._queued())
         self._idle, self._closed = clocks, rows
         for number, name in enumerate(self.model.demands):
@@ -137,10 +139,10 @@ class Simulation:
             self._history.counters[t.SINCE_REFRESH] = 0
             refresh(self._tables, self._memory, self._scratch, t.ANYTHING, False)
 
-    def _load(self, model: Model, scene: Scene) -> None:
+    def _load(self, model: Model, state: TownState) -> None:
         self.model = model
-        self._scene = scene if scene.start else replace(scene, start=scene)
-        self._tables, self._memory = assemble(model, self._scene, self._order, self._per_year)
+        self._state = state if state.start else replace(state, start=state)
+        self._tables, self._memory = assemble(model, self._state, self._order, self._per_year)
         self._scratch = scratch_for(self._tables, self._memory)
         refresh(self._tables, self._memory, self._scratch, t.ANYTHING, True)
 

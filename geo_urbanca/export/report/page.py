@@ -11,7 +11,7 @@ from typing import Any
 
 from geo_urbanca._version import __version__
 from geo_urbanca.export.report import findings
-from geo_urbanca.export.report.report_maps import Atlas
+from geo_urbanca.export.report.report_maps import ReportMaps
 from geo_urbanca.plotting import charts, themes
 from geo_urbanca.results import Comparison, Outcome, Result, Validation
 
@@ -47,29 +47,29 @@ def write_report(path: Path, outcome: Result | Comparison) -> None:
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    atlas = Atlas(outcome)
-    content = _forecast(outcome, atlas) | _method(outcome)
+    report_maps = ReportMaps(outcome)
+    content = _forecast(outcome, report_maps) | _method(outcome)
     kind = "forecast"
     if isinstance(outcome, Comparison):
-        kind, content = "comparison", content | _comparison(outcome, atlas)
+        kind, content = "comparison", content | _comparison(outcome, report_maps)
     elif isinstance(outcome, Validation):
-        kind, content = "validation", content | _validation(outcome, atlas)
+        kind, content = "validation", content | _validation(outcome, report_maps)
     page = environment.get_template(f"{kind}.html").render(
-        content, atlas=atlas.data(), aspect=atlas.aspect(), map_remark=atlas.remark()
+        content, report_maps=report_maps.data(), aspect=report_maps.aspect(), map_remark=report_maps.remark()
     )
     path.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _forecast(outcome: Result | Comparison, atlas: Atlas) -> dict[str, Any]:
+def _forecast(outcome: Result | Comparison, report_maps: ReportMaps) -> dict[str, Any]:
     cells, record, totals = outcome.cells, outcome.record, outcome.totals
     years = range(int(record["from"]), int(record["to"]) + 1)
     shown = themes.growth_columns(outcome)
-    growth = atlas.add_growth(outcome.growth, shown[0], years, _CAPTIONS[shown[0]]) if shown else None
+    growth = report_maps.add_growth(outcome.growth, shown[0], years, _CAPTIONS[shown[0]]) if shown else None
     # A single run's p_built says nothing that its new volume does not.
     others = [
         name for name in ("new_vol", "main_use", "vol_left", "q_home", "rent_home") if name not in shown[:1]
     ]
-    maps = [atlas.add(cells[name], _CAPTIONS[name]) for name in others if name in cells]
+    maps = [report_maps.add(cells[name], _CAPTIONS[name]) for name in others if name in cells]
     charted = [
         name for name in ("population", "new_vol", "vacancy", "rent") if name in totals and len(years) > 1
     ]
@@ -83,7 +83,7 @@ def _forecast(outcome: Result | Comparison, atlas: Atlas) -> dict[str, Any]:
         "tiles": findings.tiles(outcome),
         "growth": growth,
         "yearly": findings.yearly_totals(outcome, years),
-        "maps": [each for each in (*maps, atlas.add_streets(_STREETS)) if each],
+        "maps": [each for each in (*maps, report_maps.add_streets(_STREETS)) if each],
         "bands": [_chart(charts.plot_bands, outcome, name) for name in charted if totals[name].notna().any()],
         "demand": findings.demand_rows(outcome.demand),
         "demand_chart": asked
@@ -118,9 +118,9 @@ def _method(outcome: Outcome) -> dict[str, Any]:
     }
 
 
-def _comparison(comparison: Comparison, atlas: Atlas) -> dict[str, Any]:
+def _comparison(comparison: Comparison, report_maps: ReportMaps) -> dict[str, Any]:
     changes = {name: themes.drawn_change(table) for name, table in comparison.differences.items()}
-    theme = themes.difference_theme(map(atlas.reduce, changes.values()))
+    theme = themes.difference_theme(map(report_maps.reduce, changes.values()))
     clear = comparison.zones[~comparison.zones["noise"].astype(bool)]
     caption = (
         "Orange cells get more than in the baseline, purple ones less. Pale ones may differ only by chance."
@@ -131,14 +131,14 @@ def _comparison(comparison: Comparison, atlas: Atlas) -> dict[str, Any]:
             "indicators": findings.indicator_rows(comparison.indicators, name),
             "zones": findings.indicator_rows(clear, name),
             "zone_rows": int((clear["scenario"] == name).sum()),
-            "map": atlas.add(change, caption, theme),
+            "map": report_maps.add(change, caption, theme),
         }
         for name, change in changes.items()
     ]
     return {"scenarios": scenarios}
 
 
-def _validation(validation: Validation, atlas: Atlas) -> dict[str, Any]:
+def _validation(validation: Validation, report_maps: ReportMaps) -> dict[str, Any]:
     curves = [
         (
             charts.plot_toc,
@@ -160,7 +160,9 @@ def _validation(validation: Validation, atlas: Atlas) -> dict[str, Any]:
         "tiles": findings.score_tiles(validation),
         "scores": findings.score_rows(validation),
         "coverage": findings.coverage_rows(validation),
-        "checks": [atlas.add(validation.cells[name], _CAPTIONS[name]) for name in ("outcome", "obs_vol")],
+        "checks": [
+            report_maps.add(validation.cells[name], _CAPTIONS[name]) for name in ("outcome", "obs_vol")
+        ],
         "curves": [
             _chart(plot, validation, bottom=0.55) | {"caption": caption}
             for plot, table, caption in curves

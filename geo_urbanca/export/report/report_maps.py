@@ -28,7 +28,7 @@ _PRECISION = 1 / 10_000
 _BACKGROUND = ("correct rejection", "not scored")
 
 
-class Atlas:
+class ReportMaps:
     """The shapes of an outcome in true metres, and the maps drawn on them."""
 
     def __init__(self, outcome: Outcome) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from geo_urbanca._utils.arrays import Floats
 from geo_urbanca.model.expressions.graph import DRAW, YEAR, Expr, walk
 from geo_urbanca.model.expressions.operations import OPERATIONS
-from geo_urbanca.model.state import Scene
+from geo_urbanca.model.state import TownState
 
 
 class Function:
@@ -30,9 +30,13 @@ class Function:
     """
 
     def __init__(
-        self, roots: Sequence[Expr], scene: Scene, parameters: Mapping[str, float], vary: Collection[str] = ()
+        self,
+        roots: Sequence[Expr],
+        state: TownState,
+        parameters: Mapping[str, float],
+        vary: Collection[str] = (),
     ) -> None:
-        self._roots, self._scene, self._parameters = list(roots), scene, parameters
+        self._roots, self._state, self._parameters = list(roots), state, parameters
         varying = frozenset([*vary, YEAR, DRAW])
 
         def varies(node: Expr) -> bool:
@@ -43,11 +47,11 @@ class Function:
         self._bands: dict[int, Floats] = {}
         fixed = [node for node in nodes if not varies(node)]
         steps = walk(fixed, lambda node: node.op != "start")
-        values = self._run(steps, fixed, {}, scene, parameters, ())
+        values = self._run(steps, fixed, {}, state, parameters, ())
         self._fixed = {node.id: value for node, value in zip(fixed, values, strict=True)}
         for node in self._steps:
             if node.op == "ring" and not varies(node.args[0]):
-                self._bands[node.id] = scene.rings[node.value].sums(
+                self._bands[node.id] = state.rings[node.value].sums(
                     self._by_cell(self._fixed[node.args[0].id])
                 )
 
@@ -60,20 +64,20 @@ class Function:
         draws: Sequence[Floats | float] = (),
     ) -> list[Any]:
         """Return each expression's value: an array over the cells, or a number if it is the same for all."""
-        was = self._scene
-        now = Scene({**was.columns, **(columns or {})}, was.rings, was.year if year is None else year)
+        was = self._state
+        now = TownState({**was.columns, **(columns or {})}, was.rings, was.year if year is None else year)
         values = {**self._parameters, **parameters} if parameters else self._parameters
         return self._run(self._steps, self._roots, dict(self._fixed), now, values, draws)
 
     def _by_cell(self, value: Any) -> Floats:
-        return np.full(self._scene.size, value, dtype=float) if np.ndim(value) == 0 else value
+        return np.full(self._state.size, value, dtype=float) if np.ndim(value) == 0 else value
 
     def _run(
         self,
         steps: list[Expr],
         wanted: list[Expr],
         values: dict[int, Any],
-        scene: Scene,
+        state: TownState,
         parameters: Mapping[str, float],
         draws: Sequence[Floats | float],
     ) -> list[Any]:
@@ -83,12 +87,12 @@ class Function:
         with np.errstate(all="ignore"):
             for node in steps:
                 if node.op == "start":
-                    values[node.id] = evaluate(node.args, self._scene.start or self._scene, parameters)[0]
+                    values[node.id] = evaluate(node.args, self._state.start or self._state, parameters)[0]
                 else:
                     args = [values[arg.id] for arg in node.args]
                     operation = OPERATIONS.get(node.op)
                     values[node.id] = (
-                        operation(*args) if operation else self._look_up(node, args, scene, parameters, draws)
+                        operation(*args) if operation else self._look_up(node, args, state, parameters, draws)
                     )
                 for arg in node.args:
                     if last_use[arg.id] == node.id:
@@ -99,7 +103,7 @@ class Function:
         self,
         node: Expr,
         args: list[Any],
-        scene: Scene,
+        state: TownState,
         parameters: Mapping[str, float],
         draws: Sequence[Floats | float],
     ) -> Any:
@@ -109,14 +113,14 @@ class Function:
             case "parameter":
                 return parameters[node.value]
             case "column":
-                column = scene.columns[node.value]
+                column = state.columns[node.value]
                 return column if np.isfinite(column.sum()) else np.where(np.isfinite(column), column, 0.0)
             case "known":
-                return np.isfinite(scene.columns[node.value]) * 1.0
+                return np.isfinite(state.columns[node.value]) * 1.0
             case "draw":
                 return draws[node.value]
             case "year":
-                return scene.year
+                return state.year
             case "table":
                 return np.interp(args[0], *node.value)
             case "total":
@@ -124,11 +128,14 @@ class Function:
         weights = np.array(args[1:], dtype=float)
         if node.id in self._bands:
             return weights @ self._bands[node.id]
-        return scene.rings[node.value].weighted_sum(self._by_cell(args[0]), weights)
+        return state.rings[node.value].weighted_sum(self._by_cell(args[0]), weights)
 
 
 def evaluate(
-    roots: Sequence[Expr], scene: Scene, parameters: Mapping[str, float], draws: Sequence[Floats | float] = ()
+    roots: Sequence[Expr],
+    state: TownState,
+    parameters: Mapping[str, float],
+    draws: Sequence[Floats | float] = (),
 ) -> list[Any]:
     """Evaluate expressions once. See `Function`."""
-    return Function(roots, scene, parameters)(draws=draws)
+    return Function(roots, state, parameters)(draws=draws)

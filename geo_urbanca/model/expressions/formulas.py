@@ -23,7 +23,7 @@ _ARITHMETIC = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "div", 
 FUNCTIONS = ("min", "max", "exp", "log", "sqrt", "abs", "total", "start", "score", "rent", "column")
 
 
-class Trail:
+class DefinitionStack:
     """The definitions being read, so that a fault names its place and a circle is caught."""
 
     def __init__(self) -> None:
@@ -86,7 +86,7 @@ class Formulas:
     truth: Callable[[str], Expr]
 
     def __init__(self, spec: RuleSet, parameters: Mapping[str, float]) -> None:
-        self.graph, self.trail = Graph(), Trail()
+        self.graph, self.trail = Graph(), DefinitionStack()
         self._spec, self._parameters = spec, parameters
         self.names: dict[str, Expr] = {}
         self.columns: dict[str, str] = {}

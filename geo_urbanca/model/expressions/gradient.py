@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from geo_urbanca._utils.arrays import Floats, Ints
-from geo_urbanca.model import Scene, evaluate
+from geo_urbanca.model import TownState, evaluate
 from geo_urbanca.model.expressions.graph import Expr, walk
 from geo_urbanca.model.expressions.operations import _PARTIALS, OPERATIONS
 
@@ -17,12 +17,12 @@ _CHUNK = 8192
 
 
 def row_parameters(root: Expr) -> set[str]:
-    """Return the parameters of an expression that a Stack can vary: those outside every sum over cells."""
+    """Return the parameters of an expression that can be varied row by row: those outside every sum."""
     sums = [node for node in walk([root]) if node.op in ("ring", "total", "start", "table")]
     return set(root.parameters).difference(*(node.args[0].parameters for node in sums))
 
 
-class Stack:
+class BatchGradient:
     """An expression on rows, each a cell in some year, as a function of some parameters.
 
     All that does not depend on those parameters is worked out once, and so is the sum over each ring.
@@ -43,16 +43,16 @@ class Stack:
     def _varies(self, node: Expr) -> bool:
         return not node.parameters.isdisjoint(self.names)
 
-    def add(self, scene: Scene, cells: Ints) -> None:
-        """Add a row for each of these cells, as they are in `scene`."""
-        values = evaluate(self._fixed, scene, self._parameters)
+    def add(self, state: TownState, cells: Ints) -> None:
+        """Add a row for each of these cells, as they are in `state`."""
+        values = evaluate(self._fixed, state, self._parameters)
         whole = {
-            node.id: np.broadcast_to(value, scene.size)
+            node.id: np.broadcast_to(value, state.size)
             for node, value in zip(self._fixed, values, strict=True)
         }
         part = {key: value[cells] for key, value in whole.items()}
         for node in self._rings:
-            part[node.id] = scene.rings[node.value].sums(whole[node.args[0].id].copy())[:, cells]
+            part[node.id] = state.rings[node.value].sums(whole[node.args[0].id].copy())[:, cells]
         self._parts.append(part)
         self.size += len(cells)
 

@@ -12,22 +12,22 @@ from geo_urbanca._utils.formatting import cell_count, rounded
 from geo_urbanca.city import describe
 from geo_urbanca.columns import DUE, VOLUMES
 from geo_urbanca.errors import Note
-from geo_urbanca.model import Model, Scene
+from geo_urbanca.model import Model, TownState
 from geo_urbanca.scenarios.changes.rezoning import BUILDING_USES, CEILINGS, KEYS, LOTS
 
 #: A value of each limit at which it no longer binds.
 _SLACK = {"allow_res": 1.0, "max_edif": 1e3, "max_cover": 1.0, "max_height": 1e3, "min_lot": 0.0}
 
 
-def _room(model: Model, scene: Scene, **slack: float) -> Floats:
+def _room(model: Model, state: TownState, **slack: float) -> Floats:
     """Return the volume that could still be built in each cell, within its cover and height too."""
-    c = {**scene.columns, **{key: np.full(scene.size, value) for key, value in slack.items()}}
+    c = {**state.columns, **{key: np.full(state.size, value) for key, value in slack.items()}}
     envelope = c["max_cover"] * c["max_height"] * c["area_net"] - sum(c[name] for name in (*VOLUMES, *DUE))
-    return np.clip(envelope, 0, describe(model, replace(scene, columns=c))["vol_left"])
+    return np.clip(envelope, 0, describe(model, replace(state, columns=c))["vol_left"])
 
 
 def review(
-    model: Model, before: Scene, after: Scene, cells: Bools, stated: Mapping[str, float]
+    model: Model, before: TownState, after: TownState, cells: Bools, stated: Mapping[str, float]
 ) -> list[Note]:
     """Return notes on a change of plan, as it would act on the town at the start."""
     old, new = before.columns, after.columns
@@ -75,7 +75,7 @@ def _usual(key: str, values: Floats) -> str:
     return ("" if np.ptp(values) == 0 else "about ") + rounded(float(np.median(values)))
 
 
-def _why(model: Model, before: Scene, after: Scene, cells: Bools, loosened: list[str]) -> str:
+def _why(model: Model, before: TownState, after: TownState, cells: Bools, loosened: list[str]) -> str:
     """Return what makes a looser plan void."""
     if not after.columns["area_net"][cells].any():
         return "because its cells are protected land, water or roads in the study. Change that there."

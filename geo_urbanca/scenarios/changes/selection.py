@@ -40,7 +40,7 @@ def under(key: str) -> Iterator[None]:
         raise InputError(error.cause, error.remedy, error.file, place) from None
 
 
-class Places:
+class CellSelector:
     """Reads a scenario's shapes, and finds cells in the town as it stands at the start.
 
     Attributes

@@ -7,25 +7,25 @@ import geopandas as gpd
 from geo_urbanca.errors import InputError
 from geo_urbanca.io.streets import tags
 from geo_urbanca.io.streets.transport_network import Streets
-from geo_urbanca.scenarios.changes.selection import Places, under
+from geo_urbanca.scenarios.changes.selection import CellSelector, under
 from geo_urbanca.scenarios.scenario_file import Close, Point, Street, Transit
 
 NetworkChange = Street | Transit | Point | Close
 
 
 def edit_streets(
-    streets: Streets | None, change: NetworkChange, places: Places
+    streets: Streets | None, change: NetworkChange, selector: CellSelector
 ) -> tuple[Streets, gpd.GeoDataFrame]:
     """Return the network after a change, and the shapes that were added or closed."""
     if streets is None:
         raise InputError("the town has no streets to change.", "Add a [streets] table to the study.")
     if isinstance(change, Point):
         with under("at"):
-            points = _points(places.layer(change.at, change.crs), change.kind)
+            points = _points(selector.layer(change.at, change.crs), change.kind)
             return streets.with_points(points), points
     if isinstance(change, Close) and change.names is None:
         with under("area"):
-            area = places.layer(change.area, change.crs)
+            area = selector.layer(change.area, change.crs)
             return streets.without_lines(area), area
     if isinstance(change, Close):
         with under("names"):
@@ -34,7 +34,7 @@ def edit_streets(
 
     stated = change.model_dump(include=set(tags.TAGS), exclude_none=True)
     with under("line"):
-        lines = places.layer(change.line, change.crs)
+        lines = selector.layer(change.line, change.crs)
     lines = lines.rename_geometry("geometry") if lines.geometry.name != "geometry" else lines
     lines = lines.rename(columns=lambda name: str(name).strip().casefold())
     if "route" in lines and "route" not in change.model_fields_set and isinstance(change, Transit):
@@ -50,7 +50,7 @@ def edit_streets(
     if isinstance(change, Transit) and change.stops is not None:
         by_rail = tags.ROUTES.get(change.route.strip().casefold()) in ("train", "subway")
         with under("stops"):
-            stops = _points(places.layer(change.stops, change.crs), "station" if by_rail else "stop")
+            stops = _points(selector.layer(change.stops, change.crs), "station" if by_rail else "stop")
             streets = streets.with_points(stops)
     return streets, lines
 

@@ -1,6 +1,6 @@
 "use strict";
-// Draws the maps. The data come from atlas.py: shapes as whole-number steps, and classes as letters.
-const atlas = JSON.parse(document.getElementById("atlas").textContent);
+// Draws the maps. The data come from report_maps.py: shapes as whole-number steps, and classes as letters.
+const town = JSON.parse(document.getElementById("maps").textContent);
 const classesOf = (letters) => Uint8Array.from(letters, (letter) => letter.charCodeAt(0) - 97);
 
 function decode(encoded) {
@@ -24,13 +24,13 @@ function decode(encoded) {
 }
 
 // Large shapes first, so that none hides a small one inside it.
-const shapes = decode(atlas.shapes).sort((a, b) => b.size - a.size);
-const streets = decode(atlas.streets);
-const standing = classesOf(atlas.standing);
+const shapes = decode(town.shapes).sort((a, b) => b.size - a.size);
+const streets = decode(town.streets);
+const standing = classesOf(town.standing);
 
 class Sheet {
   constructor(figure) {
-    this.map = atlas.maps[figure.dataset.map];
+    this.map = town.maps[figure.dataset.map];
     this.classes = classesOf(this.map.classes);
     this.canvas = figure.querySelector("canvas");
     this.scale = figure.querySelector(".scale");
@@ -49,7 +49,7 @@ class Sheet {
   }
 
   home() {
-    [this.x, this.y, this.zoom] = [atlas.frame[2] / 2, atlas.frame[3] / 2, 1];
+    [this.x, this.y, this.zoom] = [town.frame[2] / 2, town.frame[3] / 2, 1];
   }
 
   zoomBy(factor) {
@@ -74,7 +74,7 @@ class Sheet {
     const [width, height] = [canvas.clientWidth, canvas.clientHeight];
     if (!width || !height) return;
     const sharpness = Math.max(2, devicePixelRatio);
-    const pixels = this.pixels = this.zoom * Math.min(width / atlas.frame[2], height / atlas.frame[3]);
+    const pixels = this.pixels = this.zoom * Math.min(width / town.frame[2], height / town.frame[3]);
     const [west, north] = [this.x - width / 2 / pixels, this.y + height / 2 / pixels];
     const [east, south] = [2 * this.x - west, 2 * this.y - north];
     const inView = (shape) => shape.east > west && shape.west < east && shape.north > south && shape.south < north;
@@ -86,17 +86,17 @@ class Sheet {
     pen.lineWidth = 0.5 / pixels;
     pen.strokeStyle = "#46464640";
     for (const shape of shapes.filter(inView)) {
-      pen.fillStyle = map.lines ? atlas.backdrop[standing[shape.number]] : map.colours[classes[shape.number]];
+      pen.fillStyle = map.lines ? town.backdrop[standing[shape.number]] : map.colours[classes[shape.number]];
       pen.fill(shape.path, "evenodd");
-      if (atlas.outlined && !map.lines && shape.size * pixels > 6) pen.stroke(shape.path);
+      if (town.outlined && !map.lines && shape.size * pixels > 6) pen.stroke(shape.path);
     }
     for (const street of streets.filter(inView)) {
       const rank = classes[street.number] % 5;
-      pen.strokeStyle = map.lines ? map.colours[classes[street.number]] : atlas.outlined ? "#77756f" : "#77756f50";
+      pen.strokeStyle = map.lines ? map.colours[classes[street.number]] : town.outlined ? "#77756f" : "#77756f50";
       pen.lineWidth = (map.lines ? 0.8 + 0.3 * rank : 0.4 * Math.sqrt(this.zoom)) / pixels;
       pen.stroke(street.path);
     }
-    this.drawScale(atlas.metres / pixels, width);
+    this.drawScale(town.metres / pixels, width);
   }
 
   drawScale(metresInPixel, width) {

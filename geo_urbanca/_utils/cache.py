@@ -13,7 +13,6 @@ import hashlib
 import io
 import json
 import os
-import tempfile
 import zipfile
 from collections.abc import Callable, Sequence
 from importlib import metadata
@@ -24,6 +23,10 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import platformdirs
+
+from geo_urbanca._utils.atomic.single_file import (
+    atomic_write,
+)
 
 T = TypeVar("T")
 
@@ -89,11 +92,8 @@ def cached(name: str, make: Callable[[], T], classes: Sequence[type]) -> T:
 
 
 def _store(path: Path, name: str, value: Any) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
-        with zipfile.ZipFile(Path(scratch) / "entry", "w") as archive:
-            archive.writestr("contents.json", json.dumps({"key": name, "value": _pack(value, archive)}))
-        (Path(scratch) / "entry").replace(path)
+    with atomic_write(path) as partial, zipfile.ZipFile(partial, "w") as archive:
+        archive.writestr("contents.json", json.dumps({"key": name, "value": _pack(value, archive)}))
 
 
 def _prune(home: Path) -> None:

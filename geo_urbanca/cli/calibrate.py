@@ -46,9 +46,11 @@ def command(
     scheduler: shared.Scheduler = None,
 ) -> None:
     """Fit the model to what was built in a past period, and write the parameters with their uncertainties."""
+    from geo_urbanca._utils.atomic.single_file import write_file
     from geo_urbanca.calibration import calibrate
     from geo_urbanca.calibration.observed import check_period
     from geo_urbanca.city import City
+    from geo_urbanca.parameters.fitted import parameter_file_text
 
     check_period(start, to)
     _check_output(output)
@@ -66,8 +68,8 @@ def command(
             scheduler=scheduler,
             progress=report,
         )
-    earlier = _keep_earlier(output)
-    params.save(output)
+    backup = write_file(output, parameter_file_text(params).encode(), backup=True)
+    earlier = f" The earlier file is kept as {backup.name}." if backup else ""
     console.print_notes([*(note for note in city.notes if note.kind == "warning"), *params.notes])
     print(f"Wrote {len(params.estimates)} parameters to {output}.{earlier}")
     print(f"Test them on later years: geo-urbanca validate STUDY --params FILE --from {to} --to YEAR -o DIR")
@@ -85,17 +87,3 @@ def _check_output(path: Path) -> None:
         is_ours = False
     if not is_ours:
         raise InputError("exists, and is no parameter file.", "Name another file, such as params.toml.", path)
-
-
-def _keep_earlier(path: Path) -> str:
-    """Copy an earlier file aside, since it may hold edits by hand, and say so."""
-    if not path.exists() or not path.stat().st_size:
-        return ""
-    try:
-        content, number = path.read_bytes(), 1
-        while (copy := path.with_name(f"{path.name}.{number}.bak")).exists() and copy.read_bytes() != content:
-            number += 1
-        copy.write_bytes(content)
-    except OSError as error:
-        raise InputError(f"cannot be replaced ({error.strerror}).", "Choose another file.", path) from None
-    return f" The earlier file is kept as {copy.name}."

@@ -7,13 +7,15 @@ import dataclasses
 import hashlib
 import os
 import time
-import uuid
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from geo_urbanca._utils.atomic.single_file import (
+    atomic_write,
+)
 from geo_urbanca._version import __version__
 from geo_urbanca.ensemble.statistics import Store
 from geo_urbanca.errors import Note
@@ -70,7 +72,7 @@ def saved_seed(folder: Path) -> int | None:
 def discard(folder: Path) -> None:
     """Delete the checkpoint in a folder, and the folder if nothing else is in it."""
     with contextlib.suppress(OSError):
-        for path in [*folder.glob(_FILE), *folder.glob(f"{_FILE}.*")]:
+        for path in list(folder.glob(f"*{_FILE}*")):
             path.unlink()
         folder.rmdir()
 
@@ -111,18 +113,13 @@ class Checkpoint:
         """Save, unless that would take more than `within` seconds. A failure leaves the last save whole."""
         if self._folder is None or self.done == self._saved or self._cost > within:
             return
-        began, partial = time.monotonic(), self._folder / f"{_FILE}.{uuid.uuid4().hex[:8]}"
+        began = time.monotonic()
         try:
-            self._folder.mkdir(parents=True, exist_ok=True)
-            with partial.open("wb") as file:
+            with atomic_write(self._folder / _FILE) as partial, partial.open("wb") as file:
                 np.savez(file, key=self._key, seed=str(self._seed), done=self.done, **self.store)
-            partial.replace(self._folder / _FILE)
             self._saved = self.done
         except OSError as error:
             note = Note("warning", f"No checkpoint could be saved ({error.strerror}).")
             self.notes += [note] * (note not in self.notes)
-        finally:
-            with contextlib.suppress(OSError):
-                partial.unlink()
         self._at = time.monotonic()
         self._cost = self._at - began

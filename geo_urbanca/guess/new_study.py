@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-import itertools
 import json
 import os
-import shutil
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from geo_urbanca._utils.atomic.single_file import (
+    write_file,
+)
 from geo_urbanca._utils.settings import parse
 from geo_urbanca.errors import InputError, Note, suggest
 from geo_urbanca.guess.guesser import FIELDS, Guesser
@@ -191,17 +192,8 @@ def _write(target: Path, text: str, notes: list[Note]) -> None:
     """Write the study whole, and keep a copy of a different one that is there."""
     if target.is_dir() or (target.exists() and target.suffix.lower() != ".toml"):
         raise InputError("this exists and is not a study.", "Give -o a name that ends in .toml.", target)
-    partial = target.with_name(f".{target.name}.partial")
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        partial.write_bytes(text.encode())
-        if target.exists() and target.read_bytes() != text.encode():
-            names = (target.with_name(f"{target.name}.bak{n if n > 1 else ''}") for n in itertools.count(1))
-            kept = shutil.copyfile(target, next(name for name in names if not name.exists()))
-            notes.append(Note("warning", f"The study that was at {target.name} is kept as {kept.name}."))
-        partial.replace(target)
-    except OSError as error:
-        raise InputError(f"cannot be written ({error.strerror}).", "Give -o another place.", target) from None
+    if backup := write_file(target, text.encode(), backup=True):
+        notes.append(Note("warning", f"The study that was at {target.name} is kept as {backup.name}."))
 
 
 def earlier_run(result: Path, notes: list[Note]) -> dict[str, Any]:

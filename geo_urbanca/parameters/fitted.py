@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import textwrap
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -16,6 +15,9 @@ import tomlkit
 from pydantic import Field, model_validator
 
 from geo_urbanca._utils.arrays import Floats
+from geo_urbanca._utils.atomic.single_file import (
+    write_file,
+)
 from geo_urbanca._utils.settings import Section, check_format, parse, read_toml
 from geo_urbanca.errors import InputError, Note
 from geo_urbanca.model import Model
@@ -105,17 +107,7 @@ class Parameters:
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the parameters as a TOML file. An earlier file is replaced whole or not at all."""
-        path = Path(path)
-        draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            try:
-                draft.write_text("\n".join(self._lines()) + "\n", encoding="utf-8")
-                draft.replace(path)
-            finally:
-                draft.unlink(missing_ok=True)
-        except OSError as error:
-            raise InputError(f"cannot be written ({error.strerror}).", "Choose another file.", path) from None
+        write_file(Path(path), parameter_file_text(self).encode())
 
     def _set(self, model: Model, values: Mapping[str, float]) -> Model:
         if self.rule_set not in (None, model.fingerprint()):
@@ -145,34 +137,40 @@ class Parameters:
         root = (vectors * np.sqrt(np.maximum(sizes, 0))) @ vectors.T
         return root / np.linalg.norm(root, axis=1, keepdims=True)
 
-    def _lines(self) -> Iterator[str]:
-        yield "# Parameters for geo-urbanca. Use them with --params in `run`, `compare` and `validate`."
-        for note in self.notes:
-            text = "".join(each if each.isprintable() else " " for each in note.text)
-            yield from ["#", *textwrap.wrap(text, 110, initial_indent="# ", subsequent_indent="# ")]
-        yield f"\nformat = {FORMAT}"
-        header = {"rule_set": self.rule_set, "method": self.method, "years": self.years}
-        yield from (f"{key} = {_toml(value)}" for key, value in header.items() if value)
-        if self.events:
-            yield "\n[events]"
-            yield from (f"{tomlkit.key(name).as_string()} = {count}" for name, count in self.events.items())
-        yield "\n# Each run of an ensemble draws its own values: nine times in ten between `low` and `high`."
-        yield '# To fix a value, write it alone, as in "processes.build_home.rho" = 2.'
-        yield "[parameters]"
-        last = None
-        for name, each in self.estimates.items():
-            if last not in (None, name.split(".")[:2]):
-                yield ""
-            last = name.split(".")[:2]
-            keys = ", ".join(f"{k} = {float(v)!r}" for k, v in each._asdict().items() if v is not None)
-            yield f"{_toml(name)} = {{ {keys} }}"
-        if self.correlations:
-            yield "\n# How the errors of the values go together. There is no need to read or edit this."
-            yield "[correlations]"
-            rows: dict[str, list[str]] = {}
-            for (a, b), value in self.correlations.items():
-                rows.setdefault(a, []).append(f"{_toml(b)} = {float(value)!r}")
-            yield from (f"{_toml(a)} = {{ {', '.join(row)} }}" for a, row in rows.items())
+
+def parameter_file_text(params: Parameters) -> str:
+    """Return the content of a parameter file."""
+    return "\n".join(_lines(params)) + "\n"
+
+
+def _lines(params: Parameters) -> Iterator[str]:
+    yield "# Parameters for geo-urbanca. Use them with --params in `run`, `compare` and `validate`."
+    for note in params.notes:
+        text = "".join(each if each.isprintable() else " " for each in note.text)
+        yield from ["#", *textwrap.wrap(text, 110, initial_indent="# ", subsequent_indent="# ")]
+    yield f"\nformat = {FORMAT}"
+    header = {"rule_set": params.rule_set, "method": params.method, "years": params.years}
+    yield from (f"{key} = {_toml(value)}" for key, value in header.items() if value)
+    if params.events:
+        yield "\n[events]"
+        yield from (f"{tomlkit.key(name).as_string()} = {count}" for name, count in params.events.items())
+    yield "\n# Each run of an ensemble draws its own values: nine times in ten between `low` and `high`."
+    yield '# To fix a value, write it alone, as in "processes.build_home.rho" = 2.'
+    yield "[parameters]"
+    last = None
+    for name, each in params.estimates.items():
+        if last not in (None, name.split(".")[:2]):
+            yield ""
+        last = name.split(".")[:2]
+        keys = ", ".join(f"{k} = {float(v)!r}" for k, v in each._asdict().items() if v is not None)
+        yield f"{_toml(name)} = {{ {keys} }}"
+    if params.correlations:
+        yield "\n# How the errors of the values go together. There is no need to read or edit this."
+        yield "[correlations]"
+        rows: dict[str, list[str]] = {}
+        for (a, b), value in params.correlations.items():
+            rows.setdefault(a, []).append(f"{_toml(b)} = {float(value)!r}")
+        yield from (f"{_toml(a)} = {{ {', '.join(row)} }}" for a, row in rows.items())
 
 
 def _toml(value: Any) -> str:

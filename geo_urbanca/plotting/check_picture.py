@@ -10,6 +10,9 @@ import geopandas as gpd
 import pandas as pd
 
 from geo_urbanca import columns
+from geo_urbanca._utils.atomic.single_file import (
+    write_file,
+)
 from geo_urbanca.errors import InputError
 from geo_urbanca.plotting.maps import plot_map
 
@@ -46,10 +49,4 @@ def write_check_picture(cells: gpd.GeoDataFrame, squares: pd.DataFrame, title: s
         ax.legend()
     picture = io.BytesIO()
     figure.savefig(picture, format="png", dpi=110)
-    partial = path.with_name(f".{path.name}.partial")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        partial.write_bytes(picture.getvalue())
-        partial.replace(path)
-    except OSError as error:
-        raise InputError(f"cannot be written ({error.strerror}).", "Give -o another place.", path) from None
+    write_file(path, picture.getvalue())

@@ -80,7 +80,7 @@ def test_calibrate_then_validate(study, tmp_path, command):
     status, text = command("calibrate", study, "--from", 1990, "--to", 2010, "--fit", "*.rho", "-o", params)
     assert status == 0, text
     assert all(name.endswith(".rho") for name in read_parameters(params).estimates)
-    assert "by hand" in (tmp_path / "params.toml.1.bak").read_text(encoding="utf-8")
+    assert "by hand" in (tmp_path / "params.toml.bak").read_text(encoding="utf-8")
 
     status, text = command(
         "validate", study, "--params", params, "--from", 2005, "--to", 2020, "--runs", 4, "-o", folder

@@ -111,7 +111,10 @@ def test_no_input_and_no_edited_study_is_lost(tmp_path):
         (tmp_path / "s.toml").write_text(edit)
         init_study(tmp_path / "s.toml", cells=parcels)
     init_study(tmp_path / "s.toml", cells=parcels)
-    assert [file.read_text() for file in sorted(tmp_path.glob("*.bak*"))] == ["first", "second"]
+    assert {file.name: file.read_text() for file in tmp_path.glob("*.bak")} == {
+        "s.toml.bak": "first",
+        "s.toml.2.bak": "second",
+    }
 
 
 def test_check_refuses_a_slip_in_the_rules_and_a_picture_over_the_study(tmp_path):

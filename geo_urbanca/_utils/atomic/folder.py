@@ -6,17 +6,20 @@ of the swap is saved first, so one that a kill cut short is undone the next time
 
 from __future__ import annotations
 
-import errno
 import json
 import os
 import shutil
 import sqlite3
-import tempfile
 import uuid
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
+from geo_urbanca._utils.atomic.single_file import (
+    check_writable,
+    explain_write_errors,
+    flush,
+)
 from geo_urbanca.errors import InputError
 
 AnyPath = str | os.PathLike[str]
@@ -43,12 +46,11 @@ def check_folder(folder: AnyPath, inputs: Iterable[AnyPath]) -> None:
         The files that the result is made from, which must not be replaced.
     """
     folder = Path(folder).expanduser()
-    with _explained(folder):
+    with explain_write_errors(folder):
         existing = next(each for each in (folder, *folder.absolute().parents) if os.path.lexists(each))
         if not existing.is_dir():
             raise InputError("is a file, not a folder.", "Name a folder for the result.", existing)
-        with tempfile.TemporaryFile(dir=existing, buffering=0) as probe:
-            probe.write(b"\0")
+        check_writable(existing)
         recover(folder)
         _refuse(folder, {*COMMON_FILES, *_earlier_files(folder)}, list(inputs), result=True)
 
@@ -73,7 +75,7 @@ def staged(folder: AnyPath, inputs: Iterable[AnyPath], *, result: bool = False) 
     folder = Path(folder).expanduser()
     work = folder.absolute() / f"{_WORK}{uuid.uuid4().hex[:8]}"
     created = not folder.exists()
-    with _explained(folder):
+    with explain_write_errors(folder):
         recover(folder)
         work.mkdir(parents=True)
         try:
@@ -120,7 +122,7 @@ def _commit(work: Path, inputs: list[AnyPath], result: bool) -> None:
     new = sorted((path.name for path in (work / "new").iterdir()), key=lambda name: name == RECORD)
     names = {*new, *(_earlier_files(folder) if RECORD in new else ())}
     for name in new:
-        _flush(work / "new" / name)
+        flush(work / "new" / name)
     try:
         _refuse(folder, names, inputs, result)
         names |= {side for name in names for side in _side_files(name)}
@@ -137,7 +139,7 @@ def _swap(work: Path, new: list[str], old: list[str]) -> None:
     folder = work.parent
     (work / "old").mkdir()
     (work / "plan").write_text(json.dumps({"new": new, "old": old}), encoding="utf-8")
-    _flush(work / "plan")
+    flush(work / "plan")
     try:
         (work / "plan").replace(work / "plan.json")
         for name in old:
@@ -225,21 +227,3 @@ def _side_files(name: str) -> list[str]:
     if name.endswith(".shp"):
         return [name.removesuffix(".shp") + suffix for suffix in _SHAPEFILE_INDEXES]
     return []
-
-
-def _flush(path: Path) -> None:
-    if path.is_file():
-        with path.open("rb+") as file:
-            os.fsync(file.fileno())
-
-
-@contextmanager
-def _explained(folder: Path) -> Iterator[None]:
-    try:
-        yield
-    except (OSError, sqlite3.DatabaseError) as error:
-        reason = getattr(error, "strerror", None) or error
-        denied = getattr(error, "errno", None) in (errno.EACCES, errno.EPERM, errno.EROFS)
-        remedy = "Choose a folder that you may write to." if denied else "Check the path and the free space."
-        cause = f"cannot be written to ({reason})."
-        raise InputError(cause, f"{remedy} What was there is unchanged.", folder) from error

@@ -5,7 +5,6 @@ from __future__ import annotations
 import hashlib
 import math
 import socket
-import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -17,6 +16,9 @@ from typing import Any
 import geopandas as gpd
 import shapely
 
+from geo_urbanca._utils.atomic.single_file import (
+    atomic_write,
+)
 from geo_urbanca.errors import InputError, Note
 from geo_urbanca.io.streets import tags
 from geo_urbanca.io.streets.from_features import streets_from_features
@@ -103,14 +105,10 @@ def _cached(file: Path | None) -> gpd.GeoDataFrame | None:
 
 
 def _keep(features: gpd.GeoDataFrame, file: Path) -> bool:
-    partial = file.with_suffix(f".{uuid.uuid4().hex}.part")
     try:
-        file.parent.mkdir(parents=True, exist_ok=True)
-        features.to_parquet(partial)
-        partial.replace(file)
+        with atomic_write(file) as partial:
+            features.to_parquet(partial)
     except OSError:
-        with suppress(OSError):
-            partial.unlink()
         return False
     return True
 

@@ -10,7 +10,7 @@ import shapely
 from pyproj import CRS
 
 from geo_urbanca._utils.arrays import Floats, Ints, Shapes
-from geo_urbanca._utils.parallel.chunks import each, in_chunks
+from geo_urbanca._utils.parallel.chunks import map_chunks, map_rows
 from geo_urbanca.errors import InputError
 from geo_urbanca.io.values import Table
 
@@ -20,8 +20,8 @@ EMPTY = shapely.Polygon()
 def pairs(shapes: Shapes, others: Shapes, predicate: Any) -> tuple[Ints, Ints]:
     """Return the positions (i, j) for which ``predicate(shapes[i], others[j])`` holds."""
     tree = shapely.STRtree(others)
-    found = in_chunks(lambda rows: tree.query(shapes[rows], predicate) + [[rows.start], [0]], len(shapes))  # noqa: RUF005
-    first, second = np.concatenate(found, axis=1)
+    found = map_chunks(lambda rows: tree.query(shapes[rows], predicate) + [[rows.start], [0]], len(shapes))  # noqa: RUF005
+    first, second = np.concatenate([*found], axis=1)
     return first, second
 
 
@@ -49,7 +49,7 @@ def polygons(table: Table, crs: CRS | None) -> Shapes:
         raise InputError(f"holds {found}, and polygons are needed.", "Give a polygon layer.", table.name)
     shapes = projected(table.frame, crs)
     shapes[shapely.get_dimensions(shapes) < 2] = EMPTY
-    invalid = ~each(shapely.is_valid, shapes)
+    invalid = ~map_rows(shapely.is_valid, shapes)
     shapes[invalid] = shapely.make_valid(shapes[invalid], method="structure", keep_collapsed=False)
     for row in np.flatnonzero(shapely.get_type_id(shapes) == shapely.GeometryType.GEOMETRYCOLLECTION):
         parts = shapely.get_parts(shapes[row])
@@ -92,7 +92,7 @@ def overlay(shapes: Shapes, targets: Shapes) -> tuple[Ints, Ints, Floats]:
     holder, inside = pairs(targets, shapes, "covers")
     rest = np.setdiff1d(np.arange(len(shapes)), inside)
     target, cut = pairs(targets, shapes[rest], "intersects")
-    area = each(lambda a, b: shapely.area(shapely.intersection(a, b)), shapes[rest[cut]], targets[target])
+    area = map_rows(lambda a, b: shapely.area(shapely.intersection(a, b)), shapes[rest[cut]], targets[target])
     return (
         np.concatenate([inside, rest[cut][area > 0]]),
         np.concatenate([holder, target[area > 0]]),
@@ -110,7 +110,7 @@ def first_twin(shapes: Shapes) -> Ints:
     """Return for each shape the position of the first with the same outline, to a centimetre."""
     import pandas as pd
 
-    centre = shapely.bounds(each(shapely.centroid, shapes))[:, :2]
+    centre = shapely.bounds(map_rows(shapely.centroid, shapes))[:, :2]
     marks = pd.DataFrame(np.column_stack([shapely.bounds(shapes), centre, shapely.area(shapes)]).round(2))
     own = np.arange(len(shapes))
     first = (

@@ -9,7 +9,7 @@ import shapely
 from pyproj import CRS
 
 from geo_urbanca._utils.arrays import Bools, Floats, Ints, Shapes
-from geo_urbanca._utils.parallel.chunks import each, in_chunks
+from geo_urbanca._utils.parallel.chunks import map_chunks, map_rows
 from geo_urbanca.io.geometry import EMPTY, first_twin, largest_of, polygons
 from geo_urbanca.io.values import Table
 
@@ -67,7 +67,7 @@ def measure_lots(cells: Table, crs: CRS | None) -> Lots:
     trimmed = (area < before) & (host == own)
     lost = (before - area)[trimmed].sum()
     cells.note("repaired", f"{lost:,.0f} m² where cells overlap count for the smaller cell only", trimmed)
-    return Lots(cut, area, host, shapely.bounds(each(shapely.point_on_surface, cut))[:, :2], crs)
+    return Lots(cut, area, host, shapely.bounds(map_rows(shapely.point_on_surface, cut))[:, :2], crs)
 
 
 def _overlaps(shapes: Shapes, area: Floats) -> tuple[Ints, Ints, Floats]:
@@ -93,7 +93,7 @@ def _overlaps(shapes: Shapes, area: Floats) -> tuple[Ints, Ints, Floats]:
         keep = common > _LEAST_OVERLAP
         return large[keep], small[keep], common[keep]
 
-    large, small, common = map(np.concatenate, zip(*in_chunks(find, len(shapes)), strict=True))
+    large, small, common = map(np.concatenate, zip(*map_chunks(find, len(shapes)), strict=True))
     return large, small, common
 
 
@@ -126,7 +126,7 @@ def frontage(lots: Lots, is_road: Bools) -> Floats:
         return np.bincount(lot[edge], free * (length / count)[edge], len(shapes[rows])).astype(float)
 
     front = np.zeros(len(lots.area))
-    front[order] = np.concatenate(in_chunks(measure, len(order)))
+    front[order] = np.concatenate([*map_chunks(measure, len(order))])
     return front
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from geo_urbanca._utils.arrays import Bools, Floats, Ints
+from geo_urbanca._utils.parallel.threads import count_cores
 from geo_urbanca.errors import Note
 from geo_urbanca.prepare.lots import Lots
 from geo_urbanca.prepare.stock import ORDINARY_LOTS, Stock
@@ -107,7 +108,7 @@ def complete_plan(zones: pd.Series, given: pd.DataFrame, stock: Stock, lots: Lot
 def _near_buildings(lots: Lots, sample: Bools) -> Bools:
     near, placed = np.zeros(len(sample), dtype=bool), lots.area > 0
     if sample.any():
-        near[placed] = KDTree(lots.xy[sample]).query(lots.xy[placed], workers=2)[0] <= _REMOTE
+        near[placed] = KDTree(lots.xy[sample]).query(lots.xy[placed], workers=count_cores())[0] <= _REMOTE
     return near
 
 
@@ -153,7 +154,7 @@ def _allowed_uses(
         near, own = np.zeros(len(zone), dtype=bool), np.flatnonzero(has[use])
         if len(own) >= least:
             distance, nearest = KDTree(lots.xy[own]).query(
-                lots.xy[placed], list(range(1, least + 1)), workers=2
+                lots.xy[placed], list(range(1, least + 1)), workers=count_cores()
             )
             reach = _SPREAD + (size[placed, None] + size[own[nearest]]) / 2
             near[placed] = ((distance <= reach) & (zone[placed, None] == zone[own[nearest]])).all(axis=1)

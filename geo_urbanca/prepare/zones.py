@@ -8,6 +8,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from geo_urbanca._utils.arrays import Bools, Floats, Ints
+from geo_urbanca._utils.parallel.threads import count_cores
 from geo_urbanca.errors import Note
 from geo_urbanca.io.geometry import largest_of, overlay, polygons
 from geo_urbanca.io.values import Table, as_code
@@ -57,7 +58,7 @@ def fill_zones(names: pd.Series, lots: Lots, stock: Stock, sample: Bools, notes:
     placed = (lots.area > 0) & (stock.net > 0)
     blank, known = (np.flatnonzero(placed & rows) for rows in (zones == "", zones != ""))
     if len(blank) and len(known):
-        distance, nearest = KDTree(lots.xy[known]).query(lots.xy[blank], workers=2)
+        distance, nearest = KDTree(lots.xy[known]).query(lots.xy[blank], workers=count_cores())
         nearest, size = known[nearest], np.sqrt(lots.area)
         near = distance <= _FILL_REACH + (size[blank] + size[nearest]) / 2
         near &= lots.area[blank] <= _FILL_SIZE * np.maximum(lots.area[nearest], np.median(lots.area[known]))
@@ -84,7 +85,7 @@ def _settlement(cells: Ints, lots: Lots, stock: Stock, sample: Bools) -> Ints:
         return np.ones(len(cells), dtype=np.intp)
     lot = land_per_building(stock)
     ranks = range(1, min(_NEIGHBOURS, len(built)) + 1)
-    distance, nearest = KDTree(lots.xy[built]).query(lots.xy[cells], list(ranks), workers=2)
+    distance, nearest = KDTree(lots.xy[built]).query(lots.xy[cells], list(ranks), workers=count_cores())
     local, typical = np.median(lot[built][nearest], axis=1), np.median(lot[built])
     # One farmhouse makes no settlement, so it is the third building that must be near.
     settled = distance[:, min(2, len(built) - 1)] <= np.maximum(_SETTLED_REACH, 3 * np.sqrt(typical))

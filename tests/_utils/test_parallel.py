@@ -6,7 +6,7 @@ import time
 
 import pytest
 
-from geo_urbanca._utils.parallel import Pool, heartbeat, map_jobs
+from geo_urbanca._utils.parallel import Pool, chunks, heartbeat, map_jobs
 from geo_urbanca.errors import InputError
 from geo_urbanca.forecast import run
 from geo_urbanca.scenarios.comparison import compare
@@ -121,3 +121,18 @@ def test_a_cluster_gives_the_local_result_though_a_worker_is_killed(city, cluste
     with pytest.raises(InputError, match="connection to it was lost"):
         run(city, to=2026, runs=30, scheduler=client, resume=tmp_path, on_run=lambda _: scheduler.kill())
     assert_same(run(city, to=2026, runs=30, resume=tmp_path), local)
+
+
+@pytest.mark.parametrize("cores", [1, 3])
+def test_chunks_come_back_in_order_use_the_cores_and_leave_no_thread(monkeypatch, cores):
+    monkeypatch.setattr(chunks, "count_cores", lambda: cores)
+    together, threads = threading.Barrier(cores, timeout=30), set()
+
+    def work(rows):
+        threads.add(threading.current_thread())
+        together.wait()
+        return list(range(100)[rows])
+
+    assert [row for part in chunks.map_chunks(work, 57, 10) for row in part] == list(range(57))
+    assert len(threads) == cores
+    assert not any(each.is_alive() for each in threads - {threading.current_thread()})

@@ -65,23 +65,33 @@ class Pool(Generic[P]):
         self, task: Callable[[P, J], T], jobs: Sequence[J], progress: Progress | None = None
     ) -> Generator[T, None, None]:
         """Yield ``task(payload, job)`` for each job, in the order of `jobs`."""
-        tickets: deque[Any] = deque()
-        try:
-            for done in range(len(jobs)):
-                while True:
-                    while done + len(tickets) < len(jobs) and len(tickets) < _AHEAD * self._workers.size():
-                        tickets.append(self._workers.submit(task, jobs[done + len(tickets)]))
-                    # Short waits, because on Windows a long one is deaf to Ctrl-C.
-                    if tickets[0].wait(0.2):
-                        break
-                    if progress:
-                        progress((done + sum(ticket.share for ticket in tickets)) / len(jobs))
-                yield tickets.popleft().result()
+        return map_in_order(self._workers, task, jobs, progress)
+
+
+def map_in_order(
+    workers: Threads | Cluster,
+    task: Callable[[Any, J], T],
+    jobs: Sequence[J],
+    progress: Progress | None = None,
+) -> Generator[T, None, None]:
+    """Yield the result of each job in order, with only a few jobs submitted ahead."""
+    tickets: deque[Any] = deque()
+    try:
+        for done in range(len(jobs)):
+            while True:
+                while done + len(tickets) < len(jobs) and len(tickets) < _AHEAD * workers.size():
+                    tickets.append(workers.submit(task, jobs[done + len(tickets)]))
+                # Short waits, because on Windows a long one is deaf to Ctrl-C.
+                if tickets[0].wait(0.2):
+                    break
                 if progress:
-                    progress((done + 1 + sum(ticket.share for ticket in tickets)) / len(jobs))
-        finally:
-            for ticket in tickets:
-                ticket.cancel()
+                    progress((done + sum(ticket.share for ticket in tickets)) / len(jobs))
+            yield tickets.popleft().result()
+            if progress:
+                progress((done + 1 + sum(ticket.share for ticket in tickets)) / len(jobs))
+    finally:
+        for ticket in tickets:
+            ticket.cancel()
 
 
 def map_jobs(

@@ -55,10 +55,12 @@ class Threads:
     """Runs jobs on up to `size` threads.
 
     The standard library's executor makes Python wait at exit for running jobs, which Ctrl-C must not.
+    With `join`, which suits short jobs, `close` waits for the threads, so the process can safely be forked.
     """
 
-    def __init__(self, payload: Any, size: int) -> None:
-        self._payload, self._size, self._started = payload, size, 0
+    def __init__(self, payload: Any, size: int, *, join: bool = False) -> None:
+        self._payload, self._size, self._join = payload, size, join
+        self._threads: list[threading.Thread] = []
         self._waiting: queue.SimpleQueue[Ticket | None] = queue.SimpleQueue()
 
     def size(self) -> int:
@@ -69,16 +71,18 @@ class Threads:
         """Queue one job."""
         ticket = Ticket(lambda: task(self._payload, job))
         self._waiting.put(ticket)
-        if self._started < self._size:
-            self._started += 1
-            threading.Thread(target=self._serve, name="geo-urbanca worker", daemon=True).start()
+        if len(self._threads) < self._size:
+            self._threads.append(threading.Thread(target=self._serve, name="geo-urbanca worker", daemon=True))
+            self._threads[-1].start()
         return ticket
 
     def close(self) -> None:
         """Let the threads end."""
-        for _ in range(self._started):
+        threads, self._threads = self._threads, []
+        for _ in threads:
             self._waiting.put(None)
-        self._started = 0
+        for thread in threads if self._join else ():
+            thread.join()
 
     def _serve(self) -> None:
         while ticket := self._waiting.get():

@@ -12,7 +12,7 @@ from scipy.sparse import csgraph
 from scipy.spatial import cKDTree
 
 from geo_urbanca._utils.arrays import Bools, Floats, Indices, Ints
-from geo_urbanca._utils.parallel.chunks import in_threads
+from geo_urbanca._utils.parallel.chunks import map_chunks
 from geo_urbanca.network.graph.arcs import Arcs, least_of_each, pieces, spatial_order
 
 if TYPE_CHECKING:
@@ -123,7 +123,7 @@ def _total_depth(arcs: Arcs, sources: NDArray[Any]) -> Ints:
             _search_together(arcs.indptr, arcs.head, mine[start : start + LANES], depth, order, stale, total)
         return total
 
-    return np.sum([*in_threads(work, len(sources), LANES * (len(sources) // (8 * LANES) + 1))], axis=0)
+    return np.sum([*map_chunks(work, len(sources), LANES * (len(sources) // (8 * LANES) + 1))], axis=0)
 
 
 def _sampled_depth(arcs: Arcs, sources: Ints) -> Ints:
@@ -133,7 +133,7 @@ def _sampled_depth(arcs: Arcs, sources: Ints) -> Ints:
         _search_each(arcs.indptr, arcs.head, sources[part].astype(np.uint32), depth, queue, total)
         return total
 
-    return np.sum([*in_threads(work, len(sources), 64)], axis=0)
+    return np.sum([*map_chunks(work, len(sources), 64)], axis=0)
 
 
 @numba.njit(cache=True, nogil=True)

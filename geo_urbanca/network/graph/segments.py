@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 
 from geo_urbanca._utils.arrays import Bools, Floats, Ints
-from geo_urbanca._utils.parallel.chunks import in_threads
+from geo_urbanca._utils.parallel.chunks import map_chunks
 from geo_urbanca.network.graph.arcs import pieces, starts_of_runs
 
 #: Points this many metres apart are one.
@@ -76,7 +76,7 @@ class Segments:
     def nearest(self, points: Floats) -> tuple[Ints, Floats]:
         """Return the segment nearest to each point, and its distance."""
         tree = shapely.STRtree(self.shapes(), node_capacity=4)
-        found = in_threads(lambda part: tree.nearest(shapely.points(points[part])), len(points), 2000)
+        found = map_chunks(lambda part: tree.nearest(shapely.points(points[part])), len(points), 2000)
         segment = np.concatenate([np.zeros(0, dtype=np.int64), *found])
         return segment, self.project(points, segment)[1]
 

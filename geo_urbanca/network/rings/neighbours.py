@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.spatial import cKDTree
 
 from geo_urbanca._utils.arrays import Floats, Ints
-from geo_urbanca._utils.parallel.chunks import in_threads
+from geo_urbanca._utils.parallel.chunks import map_chunks
 from geo_urbanca.errors import InputError
 from geo_urbanca.network.graph.arcs import Arcs, spatial_order
 from geo_urbanca.network.options import NetworkSettings
@@ -122,7 +122,7 @@ def _build(
     indptr, done, found = np.zeros(n + 1, dtype=np.int64), 0, 0
     # Growing the arrays in place spares a second copy of the table.
     table: list[Any] = [np.empty(0, dtype) for dtype in (np.int32, np.uint8, np.uint8)]
-    for some in in_threads(runs_of, n, int(np.clip(min(250_000 * n / pairs, n / 8), 16, 4096))):
+    for some in map_chunks(runs_of, n, int(np.clip(min(250_000 * n / pairs, n / 8), 16, 4096))):
         found += int(some.length.sum(dtype=np.int64))
         _check_pairs(found, settings)
         start, stop = indptr[done], indptr[done] + some.indptr[-1]

@@ -1,15 +1,26 @@
-"""True metres from any coordinate reference system."""
+"""Coordinate reference systems: parsing them, and true metres from any of them."""
 
 from __future__ import annotations
+
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
 from pyproj import CRS, Geod, Transformer
+from pyproj.exceptions import CRSError
 
 from geo_urbanca.errors import InputError
 
 #: A national grid or UTM zone is this close to true scale, and is used as it is.
 SCALE_TOLERANCE = 0.001
+
+
+def parse_crs(value: Any) -> CRS:
+    """Return the CRS that the user named, in any form that pyproj takes."""
+    try:
+        return CRS.from_user_input(value)
+    except CRSError:
+        raise InputError(f"{value!r} is not a CRS.", 'Write one such as "EPSG:25831".', place="crs") from None
 
 
 def metric_crs(layer: gpd.GeoDataFrame | gpd.GeoSeries) -> CRS | None:

@@ -37,10 +37,8 @@ def counted(count: int, noun: str) -> str:
 
 
 def rounded(value: float, *, sign: bool = False) -> str:
-    """Return a number to three significant figures, in plain digits."""
-    value = float(f"{value:.3g}")
-    digits = f"{abs(value):,.6f}".rstrip("0").rstrip(".")
-    return digits if digits == "0" else ("-" if value < 0 else "+" * sign) + digits
+    """Return `number` with a plain minus sign, which every console can show."""
+    return number(value, signed=sign).replace("−", "-")
 
 
 def cell_count(count: int | np.integer) -> str:

@@ -13,6 +13,7 @@ from typing import Any
 from geo_urbanca._utils.atomic.single_file import (
     write_file,
 )
+from geo_urbanca._utils.crs import parse_crs
 from geo_urbanca._utils.settings import parse
 from geo_urbanca.errors import InputError, Note, suggest
 from geo_urbanca.guess.guesser import FIELDS, Guesser
@@ -23,7 +24,7 @@ from geo_urbanca.io.values import fold
 from geo_urbanca.prepare.loaded_study import LoadedStudy, read_layers_of
 from geo_urbanca.prepare.parcel_data import ParcelData
 from geo_urbanca.prepare.prepared_state import is_prepared
-from geo_urbanca.prepare.reader import Reader, checked_crs
+from geo_urbanca.prepare.reader import Reader
 from geo_urbanca.prepare.stated_limits import study_limits
 from geo_urbanca.study.loading import Study, load_study, locate
 from geo_urbanca.study.schema import METRES_PER, VACANCY, StudyFile, Zone
@@ -100,7 +101,7 @@ def init_study(
     for key in (fields or {}).keys() - set(FIELDS):
         raise InputError(f"{key!r} is not a field.", suggest(key, FIELDS), place="fields")
     if crs:
-        checked_crs(crs)
+        parse_crs(crs)
     if not (cells or osm):
         cells, zoning = zoning, None
 

@@ -18,9 +18,8 @@ import numpy as np
 import pyogrio
 import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
-from pyproj import CRS
-from pyproj.exceptions import CRSError
 
+from geo_urbanca._utils.crs import parse_crs
 from geo_urbanca.errors import InputError, Note, examples, suggest
 from geo_urbanca.io.encodings import dbase_encoding, decode, known_encoding
 from geo_urbanca.io.files import SizeLimits, companion, require_file, split_layer, unzipped
@@ -253,12 +252,7 @@ def _shapefile_encoding(file: Path, encoding: str | None, notes: list[Note]) -> 
 
 def _with_crs(frame: gpd.GeoDataFrame, crs: Any, name: str, notes: list[Note]) -> gpd.GeoDataFrame:
     if crs is not None:
-        try:
-            return frame.set_crs(CRS.from_user_input(crs), allow_override=True)
-        except CRSError:
-            raise InputError(
-                f"{crs!r} is not a CRS.", 'Write one such as "EPSG:25831".', place="crs"
-            ) from None
+        return frame.set_crs(parse_crs(crs), allow_override=True)
     west, south, east, north = bounds = frame.total_bounds
     if not np.isfinite(bounds).all():
         return frame

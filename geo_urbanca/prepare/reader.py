@@ -9,10 +9,9 @@ from pathlib import Path
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-from pyproj import CRS
-from pyproj.exceptions import CRSError
 
 from geo_urbanca._utils import cache
+from geo_urbanca._utils.crs import parse_crs
 from geo_urbanca.errors import InputError, Note
 from geo_urbanca.io.files import SizeLimits, split_layer
 from geo_urbanca.io.geometry import require_overlap
@@ -57,7 +56,7 @@ class Reader:
         if isinstance(source, BuildingsSource) and source.x and source.y:
             table = _with_points(table, source.x, source.y)
         if source.crs and isinstance(table.frame, gpd.GeoDataFrame):
-            table = replace(table, frame=table.frame.set_crs(checked_crs(source.crs), allow_override=True))
+            table = replace(table, frame=table.frame.set_crs(parse_crs(source.crs), allow_override=True))
         return table
 
     def _frame(
@@ -157,14 +156,6 @@ def fitted_streets(streets: Streets, name: str, cells: gpd.GeoDataFrame) -> Stre
         )
     require_overlap(streets.lines, name, cells, margin=1)
     return streets
-
-
-def checked_crs(name: str) -> CRS:
-    """Return the CRS that the user named."""
-    try:
-        return CRS.from_user_input(name)
-    except CRSError:
-        raise InputError(f"{name!r} is not a CRS.", 'Write one such as "EPSG:25831".', place="crs") from None
 
 
 def _with_points(table: Table, x_column: str, y_column: str) -> Table:

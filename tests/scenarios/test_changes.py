@@ -262,7 +262,7 @@ def test_the_mean_field_takes_a_scenario(city):
         ({"kind": "protect", "area": shapely.box(3, 0.9, 3.1, 1).wkt}, "area", "give their CRS"),
         ({"kind": "protect", "area": wkt("box", 0, 300, 5, 305)}, "area", "less than half"),
         ({"kind": "protect", "area": "POLYGON ((0 0, 1 1))"}, "area", "not valid WKT"),
-        ({"kind": "protect", "area": FIELD, "crs": "EPSG:0"}, "area", "not a known CRS"),
+        ({"kind": "protect", "area": FIELD, "crs": "EPSG:0"}, "area", "not a CRS"),
         ({"kind": "protect", "area": SHORT_CUT["line"]}, "area", "holds lines"),
         ({"kind": "protect", "zone": "west", "year": 25}, "year", "25 is not allowed"),
         ({"kind": "street", "line": wkt("LineString", [(150, 100), (250, 100)])}, "line", "meets no other"),

@@ -34,7 +34,7 @@ LOAD, RING, FMA, RAMP, DIV, MIN, MAX, AT_LEAST, SELECT, LOG, EXP, POW, SQRT, TAB
 def run(
     code: Indices, first: int, stop: int, reg: Floats, cells: Floats, groups: Indices, sums: Floats, cell: int
 ) -> None:
-    """Run instructions (op, out, a, b, c, repeats) for one cell. Each mirrors one in ``model.evaluate``.
+    """Run instructions (op, out, a, b, c, repeats) for one cell. Each mirrors one in ``OPERATIONS``.
 
     Choosing the operation costs more than doing it, so the linker puts instructions of a kind in a row,
     and the common kinds run through their `repeats` in a loop of their own.

@@ -182,7 +182,7 @@ class Linker:
         known = [self.registers[arg] if arg in self._is_constant else None for arg in args]
         if None not in known and op in OPERATIONS:
             with np.errstate(all="ignore"):
-                return self._constant(float(OPERATIONS[op](*known)))
+                return self._constant(float(OPERATIONS[op].value(*known)))
         zero, one = self._constant(0), self._constant(1)
         match op, *known:
             case "add", _, _:

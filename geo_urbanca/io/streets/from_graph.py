@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import geopandas as gpd
 import numpy as np
 import shapely
-from pyproj.exceptions import CRSError
 
+from geo_urbanca._utils.crs import parse_crs
 from geo_urbanca.errors import InputError, examples
 from geo_urbanca.io.files import SizeLimits
 from geo_urbanca.io.streets import tags
@@ -70,11 +70,8 @@ def graph_features(graph: nx.Graph[Any]) -> gpd.GeoDataFrame:
         }:
             records.append(found)
             shapes.append(shapely.Point(places[node]))
-    try:
-        return gpd.GeoDataFrame(records, geometry=shapes, crs=graph.graph.get("crs") or None)
-    except CRSError:
-        cause = f"the graph's crs, {graph.graph['crs']!r}, is not a CRS."
-        raise InputError(cause, 'Write one such as "EPSG:4326".') from None
+    crs = graph.graph.get("crs")
+    return gpd.GeoDataFrame(records, geometry=shapes, crs=parse_crs(crs) if crs else None)
 
 
 def _place(node: Any, data: dict[str, Any]) -> tuple[float, float] | None:

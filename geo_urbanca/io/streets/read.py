@@ -11,9 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 import pandas as pd
-from pyproj import CRS
-from pyproj.exceptions import CRSError
 
+from geo_urbanca._utils.crs import parse_crs
 from geo_urbanca.errors import InputError, Note
 from geo_urbanca.io.files import SizeLimits, require_file, split_layer, unzipped
 from geo_urbanca.io.layers import read_layer
@@ -29,6 +28,21 @@ if TYPE_CHECKING:
 
 _OSM = (".osm", ".pbf", ".bz2", ".gz")
 _LIKELY_LAYERS = ("street", "road", "edge", "line", "strasse", "rue", "route", "strad", "calle", "weg")
+
+#: The tags to read from each layer of an OpenStreetMap file, and those of which a feature needs one.
+_TAGS = {
+    "lines": [*tags.TAGS, "public_transport"],
+    "points": list(POINT_TAGS),
+    "multilinestrings": ["route", "name", "ref"],
+    # Squares that people cross, and stations drawn as buildings.
+    "multipolygons": [*POINT_TAGS, "access", "foot", "layer"],
+}
+_ONE_OF = {
+    "lines": ("highway", "railway", "waterway", "route"),
+    "points": ("highway", "railway", "public_transport", "amenity"),
+    "multilinestrings": ("route",),
+    "multipolygons": ("highway", "railway"),
+}
 
 
 def read_streets(
@@ -121,25 +135,7 @@ def _zipped_network(file: Path) -> str | None:
 
 
 def _with_crs(features: gpd.GeoDataFrame, crs: Any) -> gpd.GeoDataFrame:
-    try:
-        return features if crs is None else features.set_crs(CRS.from_user_input(crs), allow_override=True)
-    except CRSError:
-        raise InputError(f"{crs!r} is not a CRS.", 'Write one such as "EPSG:25831".', place="crs") from None
-
-
-_TAGS = {
-    "lines": [*tags.TAGS, "public_transport"],
-    "points": list(POINT_TAGS),
-    "multilinestrings": ["route", "name", "ref"],
-    # Squares that people cross, and stations drawn as buildings.
-    "multipolygons": [*POINT_TAGS, "access", "foot", "layer"],
-}
-_ONE_OF = {
-    "lines": ("highway", "railway", "waterway", "route"),
-    "points": ("highway", "railway", "public_transport", "amenity"),
-    "multilinestrings": ("route",),
-    "multipolygons": ("highway", "railway"),
-}
+    return features if crs is None else features.set_crs(parse_crs(crs), allow_override=True)
 
 
 def osm_features(path: Path, limits: SizeLimits) -> gpd.GeoDataFrame:

@@ -92,7 +92,9 @@ class Function:
                     args = [values[arg.id] for arg in node.args]
                     operation = OPERATIONS.get(node.op)
                     values[node.id] = (
-                        operation(*args) if operation else self._look_up(node, args, state, parameters, draws)
+                        operation.value(*args)
+                        if operation
+                        else self._look_up(node, args, state, parameters, draws)
                     )
                 for arg in node.args:
                     if last_use[arg.id] == node.id:

@@ -10,7 +10,7 @@ import numpy as np
 from geo_urbanca._utils.arrays import Floats, Ints
 from geo_urbanca.model import TownState, evaluate
 from geo_urbanca.model.expressions.graph import Expr, walk
-from geo_urbanca.model.expressions.operations import _PARTIALS, OPERATIONS
+from geo_urbanca.model.expressions.operations import OPERATIONS
 
 #: So many rows are worked out at once, which keeps every intermediate array in the processor's cache.
 _CHUNK = 8192
@@ -94,7 +94,7 @@ class BatchGradient:
                 elif node.op == "ring":
                     values[node.id] = np.array(args[1:], dtype=float) @ chunk[node.id]
                 else:
-                    values[node.id] = OPERATIONS[node.op](*args)
+                    values[node.id] = OPERATIONS[node.op].value(*args)
         rows = min(_CHUNK, self.size) if chunk is not self._chunks[-1] else (self.size - 1) % _CHUNK + 1
         values[self._root.id] = np.broadcast_to(values[self._root.id], rows)
         return values
@@ -112,7 +112,7 @@ class BatchGradient:
                         partial = (
                             chunk[node.id][number - 1]
                             if node.op == "ring"
-                            else _PARTIALS[node.op][number](values[node.id], *args)
+                            else OPERATIONS[node.op].partials[number](values[node.id], *args)
                         )
                         share = adjoint * partial
                         adjoints[arg.id] = adjoints[arg.id] + share if arg.id in adjoints else share

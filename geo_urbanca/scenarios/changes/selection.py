@@ -18,7 +18,7 @@ import shapely
 
 from geo_urbanca._utils.arrays import Bools
 from geo_urbanca._utils.cache import file_hash
-from geo_urbanca._utils.crs import metric_crs
+from geo_urbanca._utils.crs import metric_crs, parse_crs
 from geo_urbanca.errors import InputError, Note, suggest
 from geo_urbanca.io.files import files_of, split_layer
 from geo_urbanca.io.geometry import projected
@@ -56,10 +56,7 @@ class CellSelector:
 
     def layer(self, source: Any, crs: Any) -> gpd.GeoDataFrame:
         """Return the shapes of WKT, a file, a shapely shape or a frame, by default in the cells' CRS."""
-        try:
-            crs = None if crs is None else pyproj.CRS.from_user_input(crs)
-        except pyproj.exceptions.CRSError:
-            raise InputError(f"crs = {crs!r} is not a known CRS.", 'Write it as in "EPSG:4326".') from None
+        crs = None if crs is None else parse_crs(crs)
         if isinstance(source, str) and _WKT.match(source):
             try:
                 source = shapely.from_wkt(source)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from os import PathLike
 from typing import Any, Literal
@@ -42,6 +43,16 @@ class InputError(ValueError):
     def in_file(self, file: str | PathLike[str] | None) -> InputError:
         """Return the same fault, placed in `file` unless it already names one."""
         return InputError(self.cause, self.remedy, self.file or file, self.place)
+
+
+@contextmanager
+def under(key: str) -> Iterator[None]:
+    """Put `key` before the place of a fault, unless the fault lies in another file."""
+    try:
+        yield
+    except InputError as error:
+        place = error.place if error.file else ".".join(filter(None, [key, error.place]))
+        raise InputError(error.cause, error.remedy, error.file, place) from None
 
 
 @dataclass(frozen=True)

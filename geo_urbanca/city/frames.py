@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geo_urbanca._utils.arrays import Floats
+from geo_urbanca._utils.text import equals_text
 from geo_urbanca.columns import DUE, LIMITS, LOT, MAIN_USES, PLAN, STATE
 from geo_urbanca.errors import InputError, examples, suggest
 from geo_urbanca.model import DYNAMIC, USES, Model, TownState, evaluate
@@ -31,8 +32,7 @@ def read_columns(cells: pd.DataFrame, model: Model) -> dict[str, Floats]:
         if text is None:
             columns[name] = _numbers(cells[name], name)
         else:
-            values = cells[source].astype("string").str.strip().str.casefold()
-            columns[name] = (values == text.strip().casefold()).fillna(False).to_numpy(dtype=float)
+            columns[name] = equals_text(cells[source], text) * 1.0
 
     def refuse(bad: Any, cause: str, remedy: str, place: str | None = None) -> None:
         if bad.any():

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from geo_urbanca._utils.arrays import Bools, Floats
-from geo_urbanca.errors import InputError, examples, suggest
+from geo_urbanca.errors import InputError, examples, suggest, under
 from geo_urbanca.model import Model, TownState
 from geo_urbanca.model.state import PLAN_CAPS
+from geo_urbanca.prepare.zones import cells_in_zone
 
 PLAN_LIMITS = ("max_edif", "max_cover", "max_height", "min_lot")
 
@@ -96,7 +97,5 @@ def _zone(cells: pd.DataFrame, zone: str | None) -> Bools:
                 "the plan allows building nowhere.", "Name a zone to set the limit in.", place="zone"
             )
         return chosen
-    zones = cells["plan_zone"].astype(str)
-    if not (zones == zone).any():
-        raise InputError(f"there is no zone called {zone!r}.", suggest(zone, zones.unique()), place="zone")
-    return (zones == zone).to_numpy()
+    with under("zone"):
+        return cells_in_zone(cells["plan_zone"], zone)

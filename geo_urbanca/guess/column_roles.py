@@ -15,11 +15,12 @@ import shapely
 from geo_urbanca import columns
 from geo_urbanca._utils.arrays import Floats
 from geo_urbanca._utils.crs import in_metres
+from geo_urbanca._utils.text import as_code, as_text, fold
 from geo_urbanca.errors import InputError, Note, examples
 from geo_urbanca.guess.registers import is_absent, register_use
 from geo_urbanca.guess.vocabulary import Vocabulary, unit_of, words
 from geo_urbanca.io.geometry import dimension
-from geo_urbanca.io.values import Table, as_code, as_text, fold
+from geo_urbanca.io.values import Table
 
 _SAMPLE_ROWS = 20_000
 _MOST_CODES = 400

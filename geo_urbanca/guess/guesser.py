@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from geo_urbanca import columns
+from geo_urbanca._utils.text import as_text, fold
 from geo_urbanca.errors import InputError, Note, examples, suggest
 from geo_urbanca.guess.column_roles import (
     TableGuess,
@@ -21,7 +22,6 @@ from geo_urbanca.guess.column_roles import (
 )
 from geo_urbanca.guess.join_keys import guess_key
 from geo_urbanca.guess.vocabulary import Vocabulary, unit_of
-from geo_urbanca.io.values import as_text, fold
 from geo_urbanca.prepare.prepared_state import is_prepared
 from geo_urbanca.prepare.reader import LIKELY_LAYERS, Reader
 from geo_urbanca.study.schema import FIXED_LAND, LIMIT_KEYS, Source

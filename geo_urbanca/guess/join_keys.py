@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 import pandas as pd
 
+from geo_urbanca._utils.text import as_bare_key, as_key, fold
 from geo_urbanca.guess.column_roles import TableGuess
-from geo_urbanca.io.values import as_bare_key, as_key, fold
 
 #: Row numbers match each other by chance.
 _ROW_NUMBERS = ("fid", "objectid", "oid", "gid", "ogc_fid", "index")

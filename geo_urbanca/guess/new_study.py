@@ -15,12 +15,12 @@ from geo_urbanca._utils.atomic.single_file import (
 )
 from geo_urbanca._utils.crs import parse_crs
 from geo_urbanca._utils.settings import parse
+from geo_urbanca._utils.text import fold
 from geo_urbanca.errors import InputError, Note, suggest
 from geo_urbanca.guess.guesser import FIELDS, Guesser
 from geo_urbanca.guess.template import study_text
 from geo_urbanca.guess.vocabulary import Vocabulary
 from geo_urbanca.io.files import files_of, require_file, split_layer
-from geo_urbanca.io.values import fold
 from geo_urbanca.prepare.loaded_study import LoadedStudy, read_layers_of
 from geo_urbanca.prepare.parcel_data import ParcelData
 from geo_urbanca.prepare.prepared_state import is_prepared

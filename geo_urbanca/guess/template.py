@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 import tomlkit
 
+from geo_urbanca._utils.text import fold
 from geo_urbanca.guess.column_roles import TableGuess
-from geo_urbanca.io.values import fold
 from geo_urbanca.prepare.town import Town
 from geo_urbanca.prepare.zones import INFERRED_ZONES
 from geo_urbanca.study.schema import FORMAT, StudyFile

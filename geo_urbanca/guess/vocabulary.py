@@ -12,8 +12,8 @@ from typing import Self
 from pydantic import Field
 
 from geo_urbanca._utils.settings import Section, check_format, parse, read_toml
+from geo_urbanca._utils.text import fold
 from geo_urbanca.errors import InputError, suggest
-from geo_urbanca.io.values import fold
 from geo_urbanca.study.schema import Use
 
 #: Words at the end of a column's name that give its unit.

@@ -1,10 +1,8 @@
-"""Names, keys, numbers and years, however they were typed."""
+"""A user's table, with its columns read as numbers, years or flags, however they were typed."""
 
 from __future__ import annotations
 
 import re
-import unicodedata
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,50 +10,13 @@ import numpy as np
 import pandas as pd
 
 from geo_urbanca._utils.arrays import Bools, Floats
+from geo_urbanca._utils.text import BLANKS, as_code, as_key, as_text, fold, per_value
 from geo_urbanca.errors import InputError, Note, examples, suggest
 
-_BLANKS = ("", "-", "--", "–", "—", "?", ".", "n/a", "#n/a", "n.a.", "nan", "nat", "null", "<null>", "<na>")
-_NO_NUMBER = (*_BLANKS, "na", "none", "unknown", "n.d.", "nd", "k.a.", "unbekannt", "inconnu", "onbekend")
+_NO_NUMBER = (*BLANKS, "na", "none", "unknown", "n.d.", "nd", "k.a.", "unbekannt", "inconnu", "onbekend")
 _UNIT = r"(?<=\d)(m[23]?|sq\.?(ft|m)\.?|sf|ft[23]?|%)$"
 _YES = ("1", "true", "t", "yes", "y", "x", "ja", "oui", "si", "wahr", "vrai")
 _NO = ("0", "false", "f", "no", "n", "nein", "non", "nee", "falsch", "faux")
-
-
-def fold(text: object) -> str:
-    """Return text without letter case, accents or stray spaces."""
-    letters = unicodedata.normalize("NFKD", str(text).casefold())
-    return " ".join("".join(c for c in letters if unicodedata.category(c) not in ("Mn", "Cf")).split())
-
-
-def per_value(values: pd.Series, convert: Callable[[pd.Series], Any]) -> pd.Series:
-    """Convert each distinct value once, which is what makes a million rows cheap."""
-    codes, distinct = pd.factorize(values, use_na_sentinel=False)
-    return pd.Series(convert(pd.Series(distinct))).take(codes).set_axis(values.index)
-
-
-def as_text(values: pd.Series) -> pd.Series:
-    """Return values as trimmed text: "" where blank, and 12 for 12.0."""
-    text = values.astype(object).where(values.notna(), "").astype(str)
-    text = text.str.replace("[\u00a0\u202f\t]", " ", regex=True).str.strip(" \r\n\u200b\ufeff'")
-    text = text.str.replace(r"^(\d+)\.0$", r"\1", regex=True)
-    return text.where(~text.str.lower().isin(_BLANKS), "")
-
-
-def as_key(values: pd.Series) -> pd.Series:
-    """Return values in a form that survives a spreadsheet: no letter case, spaces or leading zeros."""
-    text = as_text(values).str.lower().str.replace(" ", "", regex=False)
-    return text.str.replace(r"^0+(\d)", r"\1", regex=True)
-
-
-def as_bare_key(values: pd.Series) -> pd.Series:
-    """Return long ids without their punctuation, so that 12-003-00 is 1200300; "" for short ones."""
-    text = as_text(values).str.replace(r"[-./_: ]", "", regex=True)
-    return as_key(text).where(text.str.len() >= 6, "")
-
-
-def as_code(values: pd.Series) -> pd.Series:
-    """Return zone names or use codes in a form in which their spellings agree."""
-    return per_value(as_text(values), lambda distinct: distinct.map(fold).astype(str))
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,10 @@ import pandas as pd
 import shapely
 
 from geo_urbanca._utils.arrays import Bools, Floats, Ints, Shapes
+from geo_urbanca._utils.text import as_bare_key, as_key, as_text
 from geo_urbanca.errors import InputError, examples
 from geo_urbanca.io.geometry import EMPTY, largest_of, overlay, pairs
-from geo_urbanca.io.values import Table, as_bare_key, as_key, as_text
+from geo_urbanca.io.values import Table
 from geo_urbanca.prepare.lots import Lots
 
 #: A piece of a footprint under both this share and this area (m²) is two layers drawn slightly apart.

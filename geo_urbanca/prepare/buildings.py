@@ -11,9 +11,10 @@ import pandas as pd
 import shapely
 
 from geo_urbanca._utils.arrays import Bools, Floats, Ints
+from geo_urbanca._utils.text import as_key, as_text
 from geo_urbanca.errors import InputError, Note
 from geo_urbanca.io.geometry import dimension, first_twin, largest_of, polygons, projected
-from geo_urbanca.io.values import Table, as_key, as_text
+from geo_urbanca.io.values import Table
 from geo_urbanca.prepare.building_cells import join, locate_points, split_footprints
 from geo_urbanca.prepare.lots import Lots
 from geo_urbanca.prepare.use_codes import decode_uses

@@ -12,16 +12,17 @@ import pandas as pd
 
 from geo_urbanca import columns
 from geo_urbanca._utils import cache
+from geo_urbanca._utils.text import fold, zone_code
 from geo_urbanca.errors import InputError, Note
 from geo_urbanca.io.geometry import largest_of
 from geo_urbanca.io.streets.transport_network import Streets
-from geo_urbanca.io.values import Table, fold
+from geo_urbanca.io.values import Table
 from geo_urbanca.prepare.lots import Lots
 from geo_urbanca.prepare.parcel_data import ParcelData, check_zones, read_cells, read_parcel_data
 from geo_urbanca.prepare.plan_inference import complete_plan, sample_lots, summarise_zones, zone_notes
 from geo_urbanca.prepare.prepared_state import is_prepared, prepared_columns, rename_clashes
 from geo_urbanca.prepare.reader import Reader
-from geo_urbanca.prepare.stated_limits import study_limits, zone_code
+from geo_urbanca.prepare.stated_limits import study_limits
 from geo_urbanca.prepare.stock import Stock, are_blocks, recent_growth, starting_state, take_stock
 from geo_urbanca.prepare.town import Town
 from geo_urbanca.prepare.zones import fill_zones, one_spelling

@@ -12,13 +12,14 @@ import shapely
 
 from geo_urbanca._utils.arrays import Bools, Floats
 from geo_urbanca._utils.crs import metric_crs
+from geo_urbanca._utils.text import as_code, as_key, as_text, zone_code
 from geo_urbanca.errors import InputError, Note, examples, suggest
 from geo_urbanca.io.geometry import area_under, extents_meet, polygons, require_overlap
-from geo_urbanca.io.values import Table, as_code, as_key, as_text
+from geo_urbanca.io.values import Table
 from geo_urbanca.prepare.buildings import assemble, read_records
 from geo_urbanca.prepare.lots import Lots, compactness, frontage, measure_lots
 from geo_urbanca.prepare.reader import LIKELY_LAYERS, Reader
-from geo_urbanca.prepare.stated_limits import GIVEN, column_limits, study_limits, table_limits, zone_code
+from geo_urbanca.prepare.stated_limits import GIVEN, column_limits, study_limits, table_limits
 from geo_urbanca.prepare.use_codes import decode_uses
 from geo_urbanca.prepare.zones import INFERRED_ZONES, zoning_rows
 from geo_urbanca.study.schema import FIXED_LAND, BuildingsSource, CellsSource, LandSource, Source, StudyFile

@@ -8,8 +8,9 @@ import pandas as pd
 
 from geo_urbanca import columns
 from geo_urbanca._utils.arrays import Floats
+from geo_urbanca._utils.text import as_text, fold
 from geo_urbanca.errors import InputError, Note, examples
-from geo_urbanca.io.values import Table, as_text, fold
+from geo_urbanca.io.values import Table
 from geo_urbanca.prepare.lots import Lots, compactness, frontage
 from geo_urbanca.prepare.plan_inference import SUBURB
 from geo_urbanca.prepare.stock import within_bounds

@@ -12,13 +12,14 @@ import pandas as pd
 
 from geo_urbanca._utils import cache
 from geo_urbanca._utils.crs import parse_crs
+from geo_urbanca._utils.text import fold
 from geo_urbanca.errors import InputError, Note
 from geo_urbanca.io.files import SizeLimits, split_layer
 from geo_urbanca.io.geometry import require_overlap
 from geo_urbanca.io.layers import read_layer
 from geo_urbanca.io.streets.transport_network import Streets
 from geo_urbanca.io.tables import is_table, read_table
-from geo_urbanca.io.values import Table, fold
+from geo_urbanca.io.values import Table
 from geo_urbanca.prepare.buildings import STATE_USES
 from geo_urbanca.study.loading import locate
 from geo_urbanca.study.schema import BuildingsSource, CellsSource, Source, StreetsSource, StudyFile, Zone

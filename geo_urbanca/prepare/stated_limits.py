@@ -7,8 +7,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from geo_urbanca._utils.text import fold, zone_code
 from geo_urbanca.errors import InputError
-from geo_urbanca.io.values import Table, as_code, fold
+from geo_urbanca.io.values import Table
 from geo_urbanca.study.schema import (
     ALLOW_COLUMNS,
     LIMIT_KEYS,
@@ -22,11 +23,6 @@ GIVEN = ("max_edif", "max_cover", "max_height", "min_lot", *ALLOW_COLUMNS.values
 #: No town's usual floor area ratio is this high, so such a column is in per cent.
 _LEAST_PER_CENT = 15
 _NO_DATA = (-99, -999, -9999)
-
-
-def zone_code(names: pd.Series) -> pd.Series:
-    """Return zone names in the form in which files are matched: no case, accents or leading zeros."""
-    return as_code(names).str.replace(r"^0+(\d)", r"\1", regex=True)
 
 
 def column_limits(table: Table, source: LimitsSource, storey: float) -> pd.DataFrame:

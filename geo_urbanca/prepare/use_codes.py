@@ -6,8 +6,9 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from geo_urbanca._utils.text import as_code, fold
 from geo_urbanca.errors import examples
-from geo_urbanca.io.values import Table, as_code, fold
+from geo_urbanca.io.values import Table
 from geo_urbanca.study.schema import CodedSource
 
 #: Massachusetts' property type classification, by its first three characters.

@@ -9,9 +9,10 @@ from scipy.spatial import KDTree
 
 from geo_urbanca._utils.arrays import Bools, Floats, Ints
 from geo_urbanca._utils.parallel.threads import count_cores
-from geo_urbanca.errors import Note
+from geo_urbanca._utils.text import as_code, zone_code
+from geo_urbanca.errors import InputError, Note, suggest
 from geo_urbanca.io.geometry import largest_of, overlay, polygons
-from geo_urbanca.io.values import Table, as_code
+from geo_urbanca.io.values import Table
 from geo_urbanca.prepare.lots import Lots
 from geo_urbanca.prepare.stock import Stock
 
@@ -36,6 +37,14 @@ def zoning_rows(zoning: Table, lots: Lots) -> Ints:
     found = np.full(len(lots.area), -1)
     found[cell[main]] = row[main]
     return np.where(np.bincount(cell, area, len(found)) >= 0.25 * lots.area, found, -1)[lots.host]
+
+
+def cells_in_zone(zones: pd.Series, name: str) -> Bools:
+    """Mark the cells of the zone that the user names, in any letter case."""
+    found = (zone_code(zones) == zone_code(pd.Series([name])).iloc[0]).to_numpy(dtype=bool)
+    if not found.any():
+        raise InputError(f"there is no zone called {name!r}.", suggest(name, zones.dropna().unique()))
+    return found
 
 
 def one_spelling(names: pd.Series) -> pd.Series:

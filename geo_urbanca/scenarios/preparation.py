@@ -14,13 +14,13 @@ from geo_urbanca.city import Setup, read_columns, ring_specs
 from geo_urbanca.columns import LABELS
 from geo_urbanca.ensemble.run_spec import RunSpec, volume_per_person
 from geo_urbanca.ensemble.timeline import Stage, changed_state
-from geo_urbanca.errors import InputError, Note
+from geo_urbanca.errors import InputError, Note, under
 from geo_urbanca.network import build_access
 from geo_urbanca.scenarios import scenario_file
 from geo_urbanca.scenarios.changes import rezoning
 from geo_urbanca.scenarios.changes.projects import place
 from geo_urbanca.scenarios.changes.rezoning_notes import review
-from geo_urbanca.scenarios.changes.selection import CellSelector, under
+from geo_urbanca.scenarios.changes.selection import CellSelector
 from geo_urbanca.scenarios.changes.transport import NetworkChange, edit_streets
 from geo_urbanca.study.schema import Assumptions
 

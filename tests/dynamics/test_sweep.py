@@ -91,7 +91,7 @@ def test_a_plan_limit_that_a_rule_names_has_equilibria():
 def test_a_plan_limit_that_only_builders_feel_is_swept_by_growth(tmp_path):
     city = street(4, plan_zone=["a", "a", "b", "b"])
     before = city.cells.copy()
-    found = ca.sweep(city, "max_edif", 0, 2, zone="a", steps=2, runs=8, years=5)
+    found = ca.sweep(city, "max_edif", 0, 2, zone=" A", steps=2, runs=8, years=5)
     assert found.record["followed"] == "growth"
     assert found.cells.b1_first.to_numpy()[:2].sum() == 0 < found.cells.b1_last.to_numpy()[:2].sum()
     assert found.branches.total.to_numpy() == pytest.approx(1e5)

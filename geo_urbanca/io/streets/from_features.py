@@ -12,11 +12,11 @@ import pandas as pd
 import shapely
 
 from geo_urbanca._utils.formatting import counted
+from geo_urbanca._utils.text import fold
 from geo_urbanca.errors import InputError, Note, examples, suggest
 from geo_urbanca.io.streets import tags
 from geo_urbanca.io.streets.tags import DRIVE_SPEEDS, POINT_TAGS
 from geo_urbanca.io.streets.transport_network import KINDS, Streets
-from geo_urbanca.io.values import fold
 
 OSM_CREDIT = "© OpenStreetMap contributors, ODbL"
 #: A row with one of these comes from OpenStreetMap, where lines join only at shared points.

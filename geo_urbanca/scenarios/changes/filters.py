@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from geo_urbanca._utils.arrays import Bools
+from geo_urbanca._utils.text import as_code, equals_text
 from geo_urbanca.errors import InputError, suggest
-from geo_urbanca.io.values import as_code, fold
 from geo_urbanca.model.expressions.formulas import DEEPEST_NESTING
 
 _OPERATORS: dict[type[ast.AST], Callable[[Any, Any], Any]] = {
@@ -79,17 +79,23 @@ def _compare(cells: pd.DataFrame, left: ast.expr, op: ast.cmpop, right: ast.expr
     if (quoted := [side for side in (a, b) if isinstance(side, str)]) and np.ndim(a) == np.ndim(b) == 0:
         # In QGIS, double quotes stand for a column; here they would make a test that is the same for all.
         raise InputError(f"{quoted[0]!r} is text here, because it stands in quotes.", _GRAMMAR)
-    if isinstance(op, ast.Eq | ast.NotEq) and all(_is_text(side) for side in (a, b)):
-        a, b = (as_code(side).to_numpy(str) if isinstance(side, pd.Series) else fold(side) for side in (a, b))
+    if isinstance(op, ast.Eq | ast.NotEq) and quoted:
+        column = b if isinstance(a, str) else a
+        if not _is_text(column):
+            # No number equals a word, so that test is a mistake.
+            _numbers(quoted[0])
+        values = pd.Series(column)
+        same = equals_text(values, quoted[0])
+        return same if isinstance(op, ast.Eq) else ~same & ~equals_text(values, "")
+    if isinstance(op, ast.Eq | ast.NotEq) and _is_text(a) and _is_text(b):
+        a, b = (as_code(side).to_numpy(str) for side in (a, b))
         return np.asarray(a == b if isinstance(op, ast.Eq) else (a != b) & (a != ""))
     a, b = _numbers(a), _numbers(b)
     return _OPERATORS[type(op)](a, b) & ~np.isnan(a) & ~np.isnan(b)
 
 
 def _is_text(value: Any) -> bool:
-    return isinstance(value, str) or (
-        isinstance(value, pd.Series) and not pd.api.types.is_numeric_dtype(value)
-    )
+    return isinstance(value, pd.Series) and not pd.api.types.is_numeric_dtype(value)
 
 
 def _value(cells: pd.DataFrame, node: ast.expr) -> Any:

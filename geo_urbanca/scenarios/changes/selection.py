@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -12,32 +10,21 @@ from typing import Any
 
 import geopandas as gpd
 import numpy as np
-import pandas as pd
 import pyproj
 import shapely
 
 from geo_urbanca._utils.arrays import Bools
 from geo_urbanca._utils.cache import file_hash
 from geo_urbanca._utils.crs import metric_crs, parse_crs
-from geo_urbanca.errors import InputError, Note, suggest
+from geo_urbanca.errors import InputError, Note, under
 from geo_urbanca.io.files import files_of, split_layer
 from geo_urbanca.io.geometry import projected
 from geo_urbanca.io.layers import read_layer
-from geo_urbanca.prepare.stated_limits import zone_code
+from geo_urbanca.prepare.zones import cells_in_zone
 from geo_urbanca.scenarios.changes.filters import matching
 from geo_urbanca.scenarios.scenario_file import Selection
 
 _WKT = re.compile(r"\s*(multi)?(point|linestring|polygon)\s*(zm?|m)?\s*(\(|empty\s*$)", re.IGNORECASE)
-
-
-@contextmanager
-def under(key: str) -> Iterator[None]:
-    """Put `key` before the place of a fault, unless the fault lies in another file."""
-    try:
-        yield
-    except InputError as error:
-        place = error.place if error.file else ".".join(filter(None, [key, error.place]))
-        raise InputError(error.cause, error.remedy, error.file, place) from None
 
 
 class CellSelector:
@@ -107,11 +94,7 @@ class CellSelector:
 
     def zone(self, name: str) -> Bools:
         """Return the cells of a zone, whose name is matched as in a study."""
-        zones = self._cells["plan_zone"]
-        found = (zone_code(zones) == zone_code(pd.Series([name])).iloc[0]).to_numpy(dtype=bool)
-        if not found.any():
-            raise InputError(f"there is no zone called {name!r}.", suggest(name, zones.dropna().unique()))
-        return found
+        return cells_in_zone(self._cells["plan_zone"], name)
 
     def near(self, layer: gpd.GeoDataFrame, metres: float) -> Bools:
         """Return the cells within a distance of some shapes."""

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import geopandas as gpd
 
-from geo_urbanca.errors import InputError
+from geo_urbanca.errors import InputError, under
 from geo_urbanca.io.streets import tags
 from geo_urbanca.io.streets.transport_network import Streets
-from geo_urbanca.scenarios.changes.selection import CellSelector, under
+from geo_urbanca.scenarios.changes.selection import CellSelector
 from geo_urbanca.scenarios.scenario_file import Close, Point, Street, Transit
 
 NetworkChange = Street | Transit | Point | Close

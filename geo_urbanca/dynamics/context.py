@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from geo_urbanca._utils.arrays import Floats
+from geo_urbanca._utils.clashes import rename_clashes
 from geo_urbanca._utils.points import cell_points
 from geo_urbanca.city import City
 from geo_urbanca.columns import LABELS
@@ -59,11 +60,10 @@ class AnalysisContext:
         self, kind: str, columns: Mapping[str, Any], notes: list[Note] | None = None, **record: Any
     ) -> dict[str, Any]:
         """Return what every outcome has but its summary, with `columns` set in the cells."""
-        clashes = {name: f"{name}_user" for name in columns if name in self.cells and name not in LABELS}
-        renamed = [Note("repaired", f"Your column {old} is now {new}.") for old, new in clashes.items()]
+        cells, renamed = rename_clashes(self.cells, [name for name in columns if name not in LABELS])
         about = self.start.record(kind, pd.DataFrame(columns=["events", "refused"]))
         return {
-            "cells": self.cells.rename(columns=clashes).assign(**columns),
+            "cells": cells.assign(**columns),
             "record": {k: v for k, v in about.items() if k not in ("to", "events", "refused")} | record,
             "notes": [*self.start.notes, *renamed, *(notes or [])],
             "credits": list(self.start.setup.town.credits),

@@ -12,6 +12,7 @@ import pandas as pd
 
 from geo_urbanca import columns
 from geo_urbanca._utils import cache
+from geo_urbanca._utils.clashes import rename_clashes
 from geo_urbanca._utils.text import fold, zone_code
 from geo_urbanca.errors import InputError, Note
 from geo_urbanca.io.geometry import largest_of
@@ -20,7 +21,7 @@ from geo_urbanca.io.values import Table
 from geo_urbanca.prepare.lots import Lots
 from geo_urbanca.prepare.parcel_data import ParcelData, check_zones, read_cells, read_parcel_data
 from geo_urbanca.prepare.plan_inference import complete_plan, sample_lots, summarise_zones, zone_notes
-from geo_urbanca.prepare.prepared_state import is_prepared, prepared_columns, rename_clashes
+from geo_urbanca.prepare.prepared_state import is_prepared, nearly_prepared, prepared_columns
 from geo_urbanca.prepare.reader import Reader
 from geo_urbanca.prepare.stated_limits import study_limits
 from geo_urbanca.prepare.stock import Stock, are_blocks, recent_growth, starting_state, take_stock
@@ -191,7 +192,9 @@ def read_layers_of(settings: StudyFile, vacancy: float, reader: Reader) -> Loade
         frame = frame.drop(columns=[name for name in frame if fold(name) in columns.LABELS])
     else:
         parcels = read_parcel_data(settings, settings.cells, cells, lots, reader)
-        frame = rename_clashes(frame, reader.notes)
+        warning = nearly_prepared(frame)
+        frame, renamed = rename_clashes(frame, columns.LABELS)
+        reader.notes += [*renamed, *warning]
     streets = reader.streets(settings.streets, frame) if settings.streets else None
     notes = [*reader.notes, *(streets.notes if streets else [])]
     credits = [*settings.credits, *reader.credits, *(streets.credits if streets else [])]  # noqa: A001

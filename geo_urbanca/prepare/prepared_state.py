@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 
@@ -31,21 +30,11 @@ def is_prepared(cells: pd.DataFrame) -> bool:
     return set(_REQUIRED) <= {fold(name) for name in cells.columns}
 
 
-def rename_clashes(cells: gpd.GeoDataFrame, notes: list[Note]) -> gpd.GeoDataFrame:
-    """Return the cells with another name for each of the user's columns that has one of ours."""
-    taken, renamed = {fold(name) for name in cells.columns} | set(columns.LABELS), {}
-    for name in cells.columns:
-        if fold(name) in columns.LABELS:
-            options = (f"{str(name).strip()[: 9 - len(str(n))]}_{n}" for n in range(1, len(taken) + 2))
-            renamed[name] = next(option for option in options if fold(option) not in taken)
-            taken.add(fold(renamed[name]))
-    if renamed:
-        changes = examples((f"{old} as {new}" for old, new in renamed.items()), 40)
-        notes.append(Note("repaired", f"Your columns that have names of the model's are kept: {changes}."))
-    if len(missing := set(_REQUIRED) - set(map(fold, renamed))) <= 3:
-        text = f"The cells lack {examples(sorted(missing))}, so they are not taken as a prepared state."
-        notes.append(Note("warning", text))
-    return cells.rename(columns=renamed)
+def nearly_prepared(cells: pd.DataFrame) -> list[Note]:
+    """Warn if the cells lack only a few columns of a prepared state, which was then probably meant."""
+    missing = set(_REQUIRED) - set(map(fold, cells.columns))
+    text = f"The cells lack {examples(sorted(missing))}, so they are not taken as a prepared state."
+    return [Note("warning", text)] if len(missing) <= 3 else []
 
 
 def prepared_columns(cells: Table, lots: Lots) -> pd.DataFrame:

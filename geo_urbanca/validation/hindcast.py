@@ -12,6 +12,7 @@ import pandas as pd
 
 from geo_urbanca._utils.arrays import Bools, Floats
 from geo_urbanca._utils.cache import file_hash
+from geo_urbanca._utils.clashes import rename_clashes
 from geo_urbanca._utils.points import middles
 from geo_urbanca.calibration.observed import Later, Observed, observe
 from geo_urbanca.city import City, unpack
@@ -111,13 +112,8 @@ def validate(
     coverage = _coverage(result, real, volume, scored, zone, by_zone)
 
     notes = [*result.notes, *real.notes, baseline.note, *_warnings(fitted, real, built, chance, runs)]
-    frame = result.cells
-    for name in frame.columns[frame.columns.astype(str).str.casefold().isin(_ADDED)]:
-        kept = next(new for n in range(1, 1000) if (new := f"{name[:7]}_{n}") not in frame)
-        frame = frame.rename(columns={name: kept})
-        notes.append(
-            Note("repaired", f"Your column {name} is kept as {kept}, because the result needs the name.")
-        )
+    frame, renamed = rename_clashes(result.cells, _ADDED)
+    notes += renamed
     inputs = result.record["inputs"] | real.inputs
     if params and params.file:
         inputs[str(params.file.resolve())] = file_hash(params.file)

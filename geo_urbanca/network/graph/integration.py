@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-import numba
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -12,6 +11,7 @@ from scipy.sparse import csgraph
 from scipy.spatial import cKDTree
 
 from geo_urbanca._utils.arrays import Bools, Floats, Indices, Ints
+from geo_urbanca._utils.jit import jit
 from geo_urbanca._utils.parallel.chunks import map_chunks
 from geo_urbanca.network.graph.arcs import Arcs, least_of_each, pieces, spatial_order
 
@@ -136,7 +136,7 @@ def _sampled_depth(arcs: Arcs, sources: Ints) -> Ints:
     return np.sum([*map_chunks(work, len(sources), 64)], axis=0)
 
 
-@numba.njit(cache=True, nogil=True)
+@jit()
 def _search_together(
     indptr: Indices,
     head: Indices,
@@ -189,7 +189,7 @@ def _search_together(
         total[order[i]] += summed
 
 
-@numba.njit(cache=True, nogil=True)
+@jit()
 def _search_each(
     indptr: Indices,
     head: Indices,

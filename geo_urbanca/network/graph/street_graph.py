@@ -5,13 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any, Literal
 
-import numba
 import numpy as np
 import shapely
 from numpy.typing import NDArray
 from scipy.sparse import csgraph
 
 from geo_urbanca._utils.arrays import Bools, Floats, Ints
+from geo_urbanca._utils.jit import jit
 from geo_urbanca.errors import InputError
 from geo_urbanca.network.graph.arcs import Arcs, spatial_order, starts_of_runs
 from geo_urbanca.network.graph.joining import Ways
@@ -165,7 +165,7 @@ def _in_chains(segments: Segments, ways: Ways) -> tuple[Segments, Ways, Bools]:
     return *_turned(segments[steps // 2], ways, steps % 2 == 1), first
 
 
-@numba.njit(cache=True, nogil=True)
+@jit()
 def _follow(following: Ints, seen: Bools, steps: Ints, first: Bools) -> None:
     count = 0
     for loops in range(2):  # what no junction leads into is a closed loop

@@ -8,11 +8,11 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from geo_urbanca._utils.arrays import Floats, Ints
+from geo_urbanca._utils.jit import jit
 
 #: A run stays within a block of this many groups, where its running totals start again from 0. So its
 #: length fits a byte, and the subtraction loses no more digits in a metropolis than in a village.
@@ -61,7 +61,7 @@ def running_totals(totals: Floats) -> Floats:
     return running.ravel()
 
 
-@numba.njit(cache=True, nogil=True)
+@jit()
 def _find_runs(pairs: Pairs, ring_of: NDArray[np.uint8], runs: Runs) -> None:
     indptr, indices, band = pairs
     count = runs.indptr[0] = 0
@@ -81,7 +81,7 @@ def _find_runs(pairs: Pairs, ring_of: NDArray[np.uint8], runs: Runs) -> None:
         runs.indptr[row + 1] = count
 
 
-@numba.njit(cache=True, nogil=True)
+@jit()
 def _expand(runs: Runs, pairs: Pairs) -> None:
     count = 0
     for row in range(len(runs.indptr) - 1):
@@ -92,7 +92,7 @@ def _expand(runs: Runs, pairs: Pairs) -> None:
         pairs.indptr[row + 1] = count
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"reassoc"})
+@jit(fastmath={"reassoc"})
 def weighted_sums(runs: Runs, running: Floats, weights: Floats, sums: Floats) -> None:
     """Fill `sums` with each row's total, in which each ring has its weight."""
     indptr, first, length, band = runs

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from geo_urbanca._utils.arrays import Floats, Indices, Ints
+from geo_urbanca._utils.jit import jit
 from geo_urbanca.network.graph.arcs import Arcs
 
 Vertices = Indices
@@ -34,7 +34,7 @@ class Scratch(NamedTuple):
         return cls(np.full(n, np.inf), np.empty(n, np.uint32), np.zeros(n, np.uint8), ring, ring.copy())
 
 
-@numba.njit(cache=True, nogil=True)
+@jit()
 def _search(arcs: Arcs, source: int, limit: float, scratch: Scratch) -> int:
     """Set the cost of each vertex reached for less than `limit`, list them, and return their number.
 
@@ -80,7 +80,7 @@ def _search(arcs: Arcs, source: int, limit: float, scratch: Scratch) -> int:
     return count
 
 
-@numba.njit(cache=True, nogil=True)
+@jit()
 def fill_rows(
     arcs: Arcs,
     sources: Vertices,
@@ -119,7 +119,7 @@ def fill_rows(
     return len(sources)
 
 
-@numba.njit(cache=True, nogil=True)
+@jit()
 def cover(
     arcs: Arcs,
     back: Arcs,

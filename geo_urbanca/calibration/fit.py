@@ -135,6 +135,9 @@ def calibrate(
     )
     estimates = {name: Estimate(*map(_rounded, each)) for name, each in estimates.items()}
     notes = [*_fit_notes(model, real, locations, best, dispersion, estimates), *real.notes]
+    if not all(each.converged for each in (best, *fits)):
+        text = "The fit did not converge, so its values may not be the best. Try fewer parameters (--fit)."
+        notes.append(Note("warning", text))
     return Parameters(
         estimates,
         {pair: value for each in (best, *fits) for pair, value in each.correlations().items()},
@@ -244,7 +247,3 @@ def _fit_notes(
     if growth := estimates.get("demand.growth"):
         text = f"At the same pace, homes grow by {growth.value:.2%} a year after {real.to}"
         yield Note("read", f"{text}; later years may bring {growth.low:.2%} to {growth.high:.2%}.")
-    if not best.converged:
-        yield Note(
-            "warning", "The search had not come to rest. Fit fewer parameters (--fit) for a surer result."
-        )

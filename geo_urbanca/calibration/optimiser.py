@@ -18,6 +18,8 @@ from geo_urbanca.parameters.transforms import Z90
 _TOLERANCE = 0.01
 #: No step moves a parameter by more standard deviations of its prior than this.
 _LONGEST_STEP = 1.0
+#: A search that stops has converged if a full step promises no more than this. That is one standard error.
+_MOST_GAIN_LEFT = 0.5
 _WEAKEST_CORRELATION = 0.05
 
 
@@ -35,7 +37,7 @@ class Term(Protocol):
 
 @dataclass(frozen=True)
 class Fit:
-    """The best point in the units of the prior, its covariance, and whether the search came to rest."""
+    """The best point in the units of the prior, its covariance, and whether the fit converged."""
 
     prior: Prior
     point: Floats
@@ -93,7 +95,11 @@ def solve(
     tolerance: float = _TOLERANCE,
     progress: Callable[[float], None] = lambda done: None,
 ) -> Fit:
-    """Minimise loss / dispersion + penalty, by Fisher scoring with Levenberg's damping."""
+    """Minimise loss / dispersion + penalty, by Fisher scoring with Levenberg's damping.
+
+    The fit has not converged if it runs out of `steps`, if no step downhill is found though the gradient
+    promises one, or if the loss is not a number. In the last case it keeps the prior's uncertainty.
+    """
     x = np.zeros(len(prior.names)) if start is None else start
     damping, converged = 0.1, False
 
@@ -106,6 +112,8 @@ def solve(
     for number in range(steps):
         parts = zip(evidence(terms, prior, x), prior.penalty(x), strict=True)
         now, gradient, curvature = (np.asarray(data) / dispersion + penalty for data, penalty in parts)
+        if not all(np.isfinite(each).all() for each in (now, gradient, curvature)):
+            return Fit(prior, x, np.eye(len(x)), converged=False)
         gain = 0.0
         while len(x) and damping < 1e5:
             step = np.linalg.solve(curvature + damping * np.eye(len(x)), -gradient)
@@ -117,6 +125,8 @@ def solve(
                 break
             damping = max(5 * damping, 1.0)
         progress(1 - 0.85 ** (number + 1))
-        if converged := not gain >= tolerance:
+        if not gain >= tolerance:
+            promised = gradient @ np.linalg.solve(curvature, gradient) / 2
+            converged = bool(promised - (gain if gain > 0 else 0) <= tolerance + _MOST_GAIN_LEFT)
             break
     return Fit(prior, x, np.linalg.inv(curvature), converged)

@@ -7,12 +7,16 @@ from dataclasses import replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from geo_urbanca._utils.arrays import Ints
 from geo_urbanca._utils.parallel import Progress
 from geo_urbanca.city import City
 from geo_urbanca.ensemble.aggregation import Aggregator
 from geo_urbanca.ensemble.driver import open_checkpoint, run_ensemble
 from geo_urbanca.ensemble.run_spec import Run
-from geo_urbanca.ensemble.start import start_runs
+from geo_urbanca.ensemble.start import RunStart, start_runs
+from geo_urbanca.ensemble.statistics import PerRun
 from geo_urbanca.ensemble.summary import demand_table, summarise
 from geo_urbanca.results import Result
 from geo_urbanca.scenarios.preparation import PreparedScenario
@@ -68,6 +72,25 @@ def run(
         the final ``columns``, and the ``cell``, ``year`` and ``volume`` of what was built.
     """
     start = start_runs(city, to=to, runs=runs, seed=seed, method=method, params=params)
+    options = {"workers": workers, "scheduler": scheduler, "progress": progress, "resume": resume}
+    return simulate(start, scenario=scenario, on_run=on_run, **options)[0]
+
+
+def simulate(
+    start: RunStart,
+    *,
+    workers: int | None,
+    scheduler: Any,
+    progress: Progress | None,
+    resume: str | PathLike[str] | None,
+    scenario: ScenarioSource | None = None,
+    on_run: Callable[[Run], None] | None = None,
+    zones: Ints | None = None,
+) -> tuple[Result, PerRun]:
+    """Make the runs and return their result.
+
+    If `zones` numbers each cell's zone from 0, the second value holds each run's new volume by zone.
+    """
     run_spec, cells, notes, streets = start.run_spec, start.cells, start.notes, start.setup.access.streets
     about: dict[str, Any] = {}
     if scenario is not None:
@@ -76,12 +99,15 @@ def run(
         start, notes = replace(start, inputs=start.inputs | plan.inputs), notes + plan.notes
         about = {"scenario": plan.record}
 
-    checkpoint = open_checkpoint(resume if start.runs > 1 else None, [run_spec], start.runs)
+    checkpoint = open_checkpoint(resume if start.runs > 1 else None, [run_spec], start.runs, zones)
     aggregator = Aggregator(run_spec, start.runs, checkpoint.store)
+    by_zone = PerRun(checkpoint.store, "by_zone", start.runs)
 
     def take(made: list[Run]) -> None:
         aggregator.add(made[0])
         notes.extend(made[0].notes)
+        if zones is not None:
+            by_zone.add(made[0].number, np.bincount(zones, made[0].columns["new_vol"]).astype(float))
         if on_run:
             on_run(made[0])
 
@@ -90,7 +116,7 @@ def run(
     )
     totals, ledger, end = aggregator.totals.table(), aggregator.ledger(), aggregator.state()
     demand = demand_table(run_spec.final()[1], end, ledger, start.runs)
-    return Result(
+    result = Result(
         cells=cells.assign(**aggregator.columns()),
         record=start.record("run", ledger) | about,
         summary=summarise(run_spec, end, totals, demand),
@@ -101,3 +127,4 @@ def run(
         growth=aggregator.growth(),
         demand=demand,
     )
+    return result, by_zone

@@ -12,7 +12,7 @@ from geo_urbanca._utils.arrays import Floats
 from geo_urbanca.city import describe
 from geo_urbanca.engine import LEDGER
 from geo_urbanca.ensemble.run_spec import TOTALS, Run, RunSpec
-from geo_urbanca.ensemble.statistics import Mean, Quantiles, Store, Tally, running_totals
+from geo_urbanca.ensemble.statistics import Mean, PerRun, Quantiles, Store, Tally, running_totals
 from geo_urbanca.model import DYNAMIC, TownState
 from geo_urbanca.model.state import tidy
 
@@ -24,20 +24,16 @@ class YearlyTotals:
     """The town's totals in each run and year."""
 
     def __init__(self, run_spec: RunSpec, runs: int, store: Store, name: str) -> None:
-        self._years, self._runs, self._store, self._name = run_spec.years, runs, store, name
+        self._years, self._runs, self._rows = run_spec.years, runs, PerRun(store, name, runs)
 
     def add(self, run: Run) -> None:
         """Take one run."""
-        table = self._store.get(self._name, np.zeros((0, *run.totals.shape)))
-        if len(table) < self._runs:
-            table = np.concatenate([table, np.zeros((self._runs - len(table), *run.totals.shape))])
-        table[run.number] = run.totals
-        self._store[self._name] = table
+        self._rows.add(run.number, run.totals)
 
     def table(self) -> pd.DataFrame:
         """Return a row for each run and year."""
         rows = pd.MultiIndex.from_product([range(self._runs), self._years], names=["run", "year"])
-        values = self._store[self._name][: self._runs].reshape(-1, len(TOTALS))
+        values = self._rows.value().reshape(-1, len(TOTALS))
         return pd.DataFrame(values, index=rows, columns=list(TOTALS)).reset_index()
 
 

@@ -59,6 +59,25 @@ class Moments:
         return count, np.where(count > 0, mean, np.nan), squares
 
 
+class PerRun:
+    """A small array from each run, all of them kept."""
+
+    def __init__(self, store: Store, name: str, runs: int) -> None:
+        self._store, self._name, self._runs = store, name, runs
+
+    def add(self, number: int, values: Floats) -> None:
+        """Take the numbered run."""
+        table = self._store.get(self._name, np.zeros((0, *values.shape)))
+        if len(table) < self._runs:
+            table = np.concatenate([table, np.zeros((self._runs - len(table), *values.shape))])
+        table[number] = values
+        self._store[self._name] = table
+
+    def value(self) -> Floats:
+        """Return a row for each run."""
+        return self._store[self._name][: self._runs]
+
+
 class Tally:
     """Sums under whole-number keys. Only the keys that occur take memory."""
 

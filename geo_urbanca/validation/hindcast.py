@@ -11,15 +11,14 @@ import numpy as np
 import pandas as pd
 
 from geo_urbanca._utils.arrays import Bools, Floats
-from geo_urbanca._utils.cache import file_hash
 from geo_urbanca._utils.clashes import rename_clashes
 from geo_urbanca._utils.points import middles
 from geo_urbanca.calibration.observed import Later, Observed, observe
 from geo_urbanca.city import City, unpack
 from geo_urbanca.columns import VOLUMES
-from geo_urbanca.ensemble.run_spec import Run
+from geo_urbanca.ensemble.start import start_runs
 from geo_urbanca.errors import InputError, Note, suggest
-from geo_urbanca.forecast import run
+from geo_urbanca.forecast import simulate
 from geo_urbanca.parameters.fitted import Parameters, read_parameters
 from geo_urbanca.results import Result, Validation
 from geo_urbanca.validation import scores
@@ -85,13 +84,9 @@ def validate(
 
     params = read_parameters(params) if isinstance(params, str | PathLike) else params
     zone = pd.factorize(cells["plan_zone"], use_na_sentinel=False)[0]
-    by_zone: list[Floats] = []
-
-    def keep(made: Run) -> None:
-        by_zone.append(np.bincount(zone, made.columns["new_vol"]).astype(float))
-
+    start = start_runs(city, to=to, runs=runs, seed=seed, method="stochastic", params=params)
     options = {"workers": workers, "scheduler": scheduler, "progress": progress, "resume": resume}
-    result = run(city, to=to, runs=runs, seed=seed, params=params, on_run=keep, **options)
+    result, by_zone = simulate(start, zones=zone, **options)
 
     xy, fitted = middles(cells), params.years if params else None
     since = fitted[0] if fitted and fitted[0] < real.start else 2 * real.start - real.to
@@ -109,14 +104,12 @@ def validate(
     tables, picked = _tables(forecasts, volume[scored], xy[scored], result.record["seed"])
     outcome = np.full(state.size, "not scored", dtype=object)
     outcome[scored] = np.array(["correct rejection", "miss", "false alarm", "hit"])[2 * picked + built]
-    coverage = _coverage(result, real, volume, scored, zone, by_zone)
+    coverage = _coverage(result, real, volume, scored, zone, by_zone.value())
 
     notes = [*result.notes, *real.notes, baseline.note, *_warnings(fitted, real, built, chance, runs)]
     frame, renamed = rename_clashes(result.cells, _ADDED)
     notes += renamed
     inputs = result.record["inputs"] | real.inputs
-    if params and params.file:
-        inputs[str(params.file.resolve())] = file_hash(params.file)
     undated = int(setup.town.buildings["year"].isna().sum())
     about = {"cells": score, "scored": len(built), "built": int(built.sum()), "undated_buildings": undated}
     parts: dict[str, Any] = {each.name: getattr(result, each.name) for each in fields(result)} | {
@@ -164,18 +157,16 @@ def _tables(
 
 
 def _coverage(
-    result: Result, real: Observed, volume: Floats, scored: Bools, zone: Any, by_zone: list[Floats]
+    result: Result, real: Observed, volume: Floats, scored: Bools, zone: Any, by_zone: Floats
 ) -> pd.DataFrame:
     """Return how often the 90% band of new volume holds the truth: by cell, by zone and by year."""
     cells = result.cells[scored]
     low, high = (cells.get(name, cells["new_vol"]).to_numpy(float) for name in ("new_vol_lo", "new_vol_hi"))
     rows = {"cells": scores.held(low, high, volume[scored])}
-    # After an interruption only the remaining runs are seen here, and too few make no band.
-    if len(by_zone) >= min(result.record["runs"], _FEW_RUNS):
-        truth, (low, high) = np.bincount(zone, volume), np.quantile(by_zone, [0.05, 0.95], axis=0)
-        # A zone where nothing is forecast and nothing happens is no test.
-        live = (truth > 0) | (high > 0)
-        rows["zones"] = scores.held(low[live], high[live], truth[live])
+    truth, (low, high) = np.bincount(zone, volume), np.quantile(by_zone, [0.05, 0.95], axis=0)
+    # A zone where nothing is forecast and nothing happens is no test.
+    live = (truth > 0) | (high > 0)
+    rows["zones"] = scores.held(low[live], high[live], truth[live])
     years = range(real.start + 1, real.to + 1) if real.dated else [real.to]
     truth = real.buildings.groupby("year")["volume"].sum().reindex(years, fill_value=0.0).cumsum().to_numpy()
     totals = result.totals.groupby("year")["new_vol"]

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import mannwhitneyu
 
+import geo_urbanca as ca
 from geo_urbanca.errors import InputError
 from geo_urbanca.validation import validate
 from tests import histories
@@ -75,3 +76,15 @@ def test_a_period_in_which_nothing_was_built_is_refused(towns_then_and_now):
     city = towns_then_and_now[0]
     with pytest.raises(InputError, match=r"(?s)none of the .* were built on.*other years"):
         validate(city, to=END, observed=city.cells)
+
+
+def test_a_resumed_validation_has_the_coverage_of_one_that_was_never_stopped(towns_then_and_now, tmp_path):
+    city, later = towns_then_and_now
+    options = {"to": END, "observed": later, "seed": 1}
+    # A plain forecast's checkpoint lacks the zones, so it must not be taken.
+    ca.run(city, to=END, seed=1, runs=3, resume=tmp_path)
+    validate(city, runs=6, resume=tmp_path, **options)
+    resumed, whole = validate(city, runs=8, resume=tmp_path, **options), validate(city, runs=8, **options)
+    assert any("Resumed after 6" in note.text for note in resumed.notes)
+    assert "zones" in set(resumed.coverage["level"])
+    assert resumed.coverage.equals(whole.coverage)

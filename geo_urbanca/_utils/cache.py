@@ -71,8 +71,16 @@ def folder() -> Path | None:
     return None if chosen == "off" else Path(chosen)
 
 
-def cached(name: str, make: Callable[[], T], classes: Sequence[type]) -> T:
-    """Return the named entry, or make and store it. It may be built of the dataclasses in `classes`."""
+def cached(
+    name: str,
+    make: Callable[[], T],
+    classes: Sequence[type],
+    is_current: Callable[[T], bool] = lambda value: True,
+) -> T:
+    """Return the named entry, or make and store it. It may be built of the dataclasses in `classes`.
+
+    `is_current` checks an input that is not known before the entry is made, and so cannot be in its name.
+    """
     if (home := folder()) is None:
         return make()
     path = home / f"{name}{_SUFFIX}"
@@ -81,9 +89,10 @@ def cached(name: str, make: Callable[[], T], classes: Sequence[type]) -> T:
         stored = json.loads(archive.read("contents.json"))
         if stored["key"] == name:
             value = _unpack(stored["value"], archive, {each.__name__: each for each in classes})
-            with contextlib.suppress(OSError):
-                path.touch()
-            return value
+            if is_current(value):
+                with contextlib.suppress(OSError):
+                    path.touch()
+                return value
     value = make()
     with contextlib.suppress(Exception):
         _store(path, name, value)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from os import PathLike
+from pathlib import Path
 from typing import NamedTuple
 
 import geopandas as gpd
@@ -258,5 +259,13 @@ def load_town(study: Study, year: int | None) -> CachedTown:
     inputs = {str(path.resolve()): cache.file_hash(path) for path in study.input_files()}
     contents = [value for path, value in inputs.items() if path != str(study.path.resolve())]
     key = cache.key("town", contents, study.preparation_key(), year or study.year)
-    town = cache.cached(key, lambda: prepare_town(study, year), (Town, Streets, Note))
-    return CachedTown(town, key, inputs)
+    town = cache.cached(key, lambda: prepare_town(study, year), (Town, Streets, Note), _has_its_downloads)
+    return CachedTown(town, cache.key(key, town.streets.downloads if town.streets else {}), inputs)
+
+
+def _has_its_downloads(town: Town) -> bool:
+    """Say whether downloaded streets are still in their file. Deleting that is how users get newer ones."""
+    files = town.streets.downloads if town.streets else {}
+    return all(
+        Path(path).is_file() and cache.file_hash(Path(path)) == hashed for path, hashed in files.items()
+    )

@@ -102,7 +102,9 @@ def test_nothing_is_asked_for_cells_without_a_place_or_for_a_country(server, tmp
     assert not server.queries
 
 
-def test_a_study_is_written_offline_and_its_first_run_downloads(server, tmp_path, monkeypatch):
+def test_a_study_downloads_at_its_first_run_and_again_once_that_file_is_deleted(
+    server, tmp_path, monkeypatch
+):
     monkeypatch.setenv("GEO_URBANCA_CACHE", str(tmp_path / "cache"))
     shapes = shapely.box([20, 420], 20, [60, 460], 60)
     gpd.GeoDataFrame(geometry=shapes, crs=3857).to_file(tmp_path / "lots.gpkg")
@@ -118,3 +120,10 @@ def test_a_study_is_written_offline_and_its_first_run_downloads(server, tmp_path
         cells = ca.City.from_study(study.path).cells
         assert cells["dist_net"].tolist() == pytest.approx([40, 40], abs=1)
     assert len(server.queries) == 1
+
+    (download,) = (tmp_path / "cache" / "streets").iterdir()
+    download.unlink()
+    moved = [each | {"lat": each["lat"] - 0.0002} if "lat" in each else each for each in ELEMENTS]
+    server.answer = {"elements": moved}
+    assert ca.City.from_study(study.path).cells["dist_net"].tolist() != pytest.approx([40, 40], abs=1)
+    assert len(server.queries) == 2

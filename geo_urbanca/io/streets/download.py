@@ -19,6 +19,7 @@ import shapely
 from geo_urbanca._utils.atomic.single_file import (
     atomic_write,
 )
+from geo_urbanca._utils.cache import file_hash
 from geo_urbanca.errors import InputError, Note
 from geo_urbanca.io.streets import tags
 from geo_urbanca.io.streets.from_features import streets_from_features
@@ -73,7 +74,8 @@ def download_streets(
         )
     features.attrs = {"openstreetmap": True}
     streets = streets_from_features(features, {})
-    return replace(streets, notes=[note, *streets.notes])
+    kept = {str(file): file_hash(file)} if file and file.is_file() else {}
+    return replace(streets, notes=[note, *streets.notes], downloads=kept)
 
 
 def _box_around(cells: gpd.GeoSeries, margin: float) -> Box:

@@ -39,12 +39,15 @@ class Streets:
         Points whose ``kind`` is "station", "stop" or "exit".
     notes, credits
         What was done in reading them, and whom to credit.
+    downloads
+        The SHA-256 of the file in which a download is kept, by its path.
     """
 
     lines: gpd.GeoDataFrame
     points: gpd.GeoDataFrame
     notes: list[Note] = field(default_factory=list)
     credits: list[str] = field(default_factory=list)
+    downloads: dict[str, str] = field(default_factory=dict)
 
     def with_lines(self, lines: gpd.GeoDataFrame) -> Streets:
         """Return the network with new streets or transit lines.

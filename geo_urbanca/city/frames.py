@@ -12,7 +12,8 @@ from geo_urbanca._utils.text import equals_text
 from geo_urbanca.columns import DUE, LIMITS, LOT, MAIN_USES, PLAN, STATE
 from geo_urbanca.errors import InputError, examples, suggest
 from geo_urbanca.model import DYNAMIC, USES, Model, TownState, evaluate
-from geo_urbanca.model.state import INVARIANTS, PLAN_CAPS, ROUNDING, without_farms
+from geo_urbanca.model.invariants import PLAN_CAPS, repair_rounding, violations
+from geo_urbanca.model.state import ROUNDING, without_farms
 
 _REQUIRED = [name for name in (*STATE, *LIMITS, *PLAN, *LOT) if name != "plan_zone"]
 
@@ -51,11 +52,9 @@ def read_columns(cells: pd.DataFrame, model: Model) -> dict[str, Floats]:
                 "Use 0 or 1.",
                 f"column {name}",
             )
-    for invariant in INVARIANTS:
-        # Shapefiles and hand edits round, so the last digits are not held against them.
-        broken = invariant.left(columns) < -1e-3
-        refuse(broken, f"{invariant.rule} does not hold", "Change these columns together.")
-    return columns
+    for cause, broken in violations(columns):
+        refuse(broken, cause, "Change these columns together.")
+    return repair_rounding(columns)
 
 
 def _numbers(column: pd.Series, name: str) -> Floats:

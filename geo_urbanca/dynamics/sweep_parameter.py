@@ -12,7 +12,7 @@ import pandas as pd
 from geo_urbanca._utils.arrays import Bools, Floats
 from geo_urbanca.errors import InputError, examples, suggest, under
 from geo_urbanca.model import Model, TownState
-from geo_urbanca.model.state import PLAN_CAPS
+from geo_urbanca.model.invariants import PLAN_CAPS
 from geo_urbanca.prepare.zones import cells_in_zone
 
 PLAN_LIMITS = ("max_edif", "max_cover", "max_height", "min_lot")

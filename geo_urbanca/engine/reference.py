@@ -9,7 +9,8 @@ import numpy as np
 
 from geo_urbanca._utils.arrays import Floats
 from geo_urbanca.model import DYNAMIC, Function, Model, TownState
-from geo_urbanca.model.state import FADING, RESOURCES, ROUNDING, resource_matrix
+from geo_urbanca.model.invariants import RESOURCES, resource_matrix
+from geo_urbanca.model.state import FADING, ROUNDING
 
 
 class Reference:

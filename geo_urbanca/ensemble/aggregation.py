@@ -14,7 +14,7 @@ from geo_urbanca.engine import LEDGER
 from geo_urbanca.ensemble.run_spec import TOTALS, Run, RunSpec
 from geo_urbanca.ensemble.statistics import Mean, PerRun, Quantiles, Store, Tally, running_totals
 from geo_urbanca.model import DYNAMIC, TownState
-from geo_urbanca.model.state import tidy
+from geo_urbanca.model.invariants import repair_rounding
 
 #: A cell and a year make one key: cell × this + year.
 _YEARS = 2**16
@@ -71,7 +71,7 @@ class Aggregator:
         """Return the mean town at the end."""
         state = self.run_spec.final()[0]
         dynamic = {name: values for name, values in self._means().items() if name in DYNAMIC}
-        columns = {**state.columns, **tidy(dynamic, state.columns["area_net"])}
+        columns = repair_rounding({**state.columns, **dynamic})
         return replace(state, columns=columns, year=self.run_spec.to)
 
     def columns(self) -> dict[str, Any]:

@@ -10,18 +10,12 @@ from geo_urbanca._utils.arrays import Floats
 from geo_urbanca._utils.text import as_text, fold
 from geo_urbanca.errors import InputError, Note, examples
 from geo_urbanca.io.values import Table
+from geo_urbanca.model.invariants import repair_rounding, violations
 from geo_urbanca.prepare.lots import Lots, compactness, frontage
 from geo_urbanca.prepare.plan_inference import SUBURB
-from geo_urbanca.prepare.stock import within_bounds
 from geo_urbanca.study.schema import ALLOW_COLUMNS
 
 _REQUIRED = (*columns.STATE, *columns.LIMITS)
-_BOUNDS = (
-    (("used_res", "used_off"), "vol_res"),
-    (("used_shop",), "vol_shop"),
-    (("land_res", "area_farm"), "land_used"),
-    (("land_used",), "area_net"),
-)
 _ANY_HEIGHT = 300.0
 
 
@@ -49,12 +43,10 @@ def prepared_columns(cells: Table, lots: Lots) -> pd.DataFrame:
     if (odd := state["max_cover"] > 1).any():
         cause = f"it is above 1 ({cells.ids(odd)})."
         raise InputError(cause, "Write a share, such as 0.4 for 40%.", cells.name, "column max_cover")
-    for parts, whole in _BOUNDS:
-        # A shapefile may have rounded the numbers.
-        if (odd := sum(state[part] for part in parts) > state[whole] * (1 + 1e-6) + 0.02).any():
-            cause = f"{' + '.join(parts)} is more than {whole} ({cells.ids(odd)})."
-            raise InputError(cause, "Mend these cells; a part cannot exceed its whole.", cells.name)
-    table = pd.DataFrame(within_bounds(state))
+    for cause, odd in violations(state):
+        remedy = "Correct these cells: a part cannot be larger than its whole."
+        raise InputError(f"{cause} ({cells.ids(odd)}).", remedy, cells.name)
+    table = pd.DataFrame(repair_rounding(state))
     volume, net = table[list(columns.VOLUMES)].sum(axis=1), table["area_net"]
     lot = (net[volume > 0] if (net[volume > 0] > 0).any() else net).where(net > 0).median()
     defaults = {

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from geo_urbanca._utils.arrays import Bools, Floats
+from geo_urbanca.model.invariants import repair_rounding
+from geo_urbanca.model.state import FADING_YEARS
 from geo_urbanca.prepare.buildings import OUTBUILDING
 
 #: A lot up to this many times its zone's typical lot is one lot, and full once it is built on.
 ORDINARY_LOTS = 3.0
 #: A cell with less cover than this, in m², holds only a shed, and is still a building site.
 _LEAST_BUILT = 20.0
-_FADING_YEARS = 5.0
 _TREND_YEARS = 10
 _USES = ("res", "office", "shop", "mall", "ind", "farm", "civic")
 
@@ -67,7 +68,7 @@ def take_stock(buildings: pd.DataFrame, year: int, net: Floats, civic: Floats, f
         count=total(buildings["count"]),
         principal=total(buildings["count"].where(buildings["footprint"] >= OUTBUILDING, 0)),
         recent=total(
-            np.exp(-(year - buildings["year"] + 1) / _FADING_YEARS).fillna(0) * (buildings["count"] > 0)
+            np.exp(-(year - buildings["year"] + 1) / FADING_YEARS).fillna(0) * (buildings["count"] > 0)
         ),
         net=np.maximum(net, cover),
         civic=civic,
@@ -102,7 +103,7 @@ def starting_state(stock: Stock, plan: pd.DataFrame, vacancy: float) -> dict[str
     land_res = np.minimum(per_volume * (volume["res"] + volume["office"] + volume["shop"]), private)
     land_used = np.minimum(private + civic + farm, net)
     land_used = np.where(net - land_used < 1e-6, net, land_used)
-    return within_bounds(
+    return repair_rounding(
         {
             "vol_res": volume["res"] + volume["office"],
             "vol_shop": volume["shop"],
@@ -122,18 +123,6 @@ def starting_state(stock: Stock, plan: pd.DataFrame, vacancy: float) -> dict[str
             "n_recent": stock.recent,
         }
     )
-
-
-def within_bounds(state: dict[str, Floats]) -> dict[str, Floats]:
-    """Return the state with the last digits of rounding removed, so that its invariants hold exactly."""
-    state = dict(state)
-    state["land_used"] = np.minimum(state["land_used"], state["area_net"])
-    state["used_shop"] = np.minimum(state["used_shop"], state["vol_shop"])
-    for first, second, whole in (("used_res", "used_off", "vol_res"), ("land_res", "area_farm", "land_used")):
-        state[first] = np.minimum(state[first], state[whole])
-        room = np.maximum(state[whole] - state[first] - np.spacing(state[whole]), 0)
-        state[second] = np.where(state[first] + state[second] > state[whole], room, state[second])
-    return state
 
 
 def recent_growth(buildings: pd.DataFrame, year: int) -> dict[str, float]:

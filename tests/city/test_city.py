@@ -81,7 +81,7 @@ def test_a_seed_fixes_the_result_in_one_call_or_many():
         (lambda c: c.assign(max_edif=-1), "column max_edif: it is negative in 144"),
         (lambda c: c.assign(max_cover=np.nan), "no finite value"),
         (lambda c: c.assign(max_edif="high"), "holds text"),
-        (lambda c: c.assign(used_res=9e9), "used_res . used_off ≤ vol_res does not hold"),
+        (lambda c: c.assign(used_res=9e9), "used_res . used_off is more than vol_res"),
         (lambda c: c.drop(columns="vol_ind"), "vol_ind"),
         (lambda c: c.drop("lot 3"), "rows were added"),
         (lambda c: c.to_crs(4326), "shapes, order or CRS"),

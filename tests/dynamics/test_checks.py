@@ -50,7 +50,7 @@ def test_more_demand_is_met_year_by_year():
         ({"max_edif": 0}, [99], "no cell has the label 99"),
         ({"max_edif": 0}, [False] * 3, "picks no cell"),
         ({"max_edif": 0}, [True], "true or false for each"),
-        ({"used_res": 1e9}, [0], "does not hold"),
+        ({"used_res": 1e9}, [0], "is more than"),
         ({"demand.growth": 0}, [0], "whole town"),
     ],
 )

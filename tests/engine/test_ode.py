@@ -10,7 +10,8 @@ from geo_urbanca.engine.ode.subexpressions import PartialFunction
 from geo_urbanca.engine.reference import Reference
 from geo_urbanca.errors import InputError
 from geo_urbanca.model import DYNAMIC, Model
-from geo_urbanca.model.state import FADING, INVARIANTS, PLAN_CAPS
+from geo_urbanca.model.invariants import INVARIANTS, PLAN_CAPS
+from geo_urbanca.model.state import FADING
 from tests.states import PROCESSES, edited, only, random_state, steady
 
 

@@ -22,7 +22,8 @@ from geo_urbanca.columns import DUE, VOLUMES
 from geo_urbanca.engine.ode.subexpressions import PartialFunction
 from geo_urbanca.errors import InputError
 from geo_urbanca.model import DYNAMIC, Function, Model, TownState
-from geo_urbanca.model.state import PLAN_CAPS, RESOURCES, ROUNDING, without_farms
+from geo_urbanca.model.invariants import PLAN_CAPS, RESOURCES
+from geo_urbanca.model.state import ROUNDING, without_farms
 
 #: The paces to choose from, in times a year. A higher one makes the equation stiffer, and so slower.
 PACES = (8.0, 16.0, 32.0, 64.0)

@@ -13,7 +13,8 @@ from geo_urbanca.engine.ledger import LEDGER
 from geo_urbanca.engine.ode.drift import Drift
 from geo_urbanca.errors import InputError, Note
 from geo_urbanca.model import DYNAMIC, Model, TownState
-from geo_urbanca.model.state import FADING, INVARIANTS, PLAN_CAPS, ROUNDING
+from geo_urbanca.model.invariants import repair_overshoot
+from geo_urbanca.model.state import FADING, ROUNDING
 
 #: A cell with room for fewer buildings than this is too small for its mean to follow the equation.
 FEW_BUILDINGS = 3
@@ -167,7 +168,7 @@ class MeanField:
                     "Check the rates and formulas of the demands: they are for a year.",
                 )
         state, begun, ledger = split(solver.y)
-        after = _within_limits(self._state, before, before | state)
+        after = repair_overshoot(self._state.columns, before, before | state)
         for name, row in zip(row_of, ledger.reshape(-1, len(LEDGER)), strict=True):
             self._ledger[name] = self._ledger[name] + np.maximum(row, 0)
         begun, delay = np.maximum(begun, 0), self.model.spec.extensions.delay
@@ -202,21 +203,3 @@ class MeanField:
             each.amounts[:, edited] = 0
         if due[:, edited].any():
             self._permits.append(_Permits(self.year, latest, np.vstack([due, due.any(axis=0)]) * edited))
-
-
-def _within_limits(
-    state: TownState, before: dict[str, Floats], after: dict[str, Floats]
-) -> dict[str, Floats]:
-    """Return `after` without the little by which an integrator's step may overshoot a limit."""
-    after = {name: np.maximum(values, 0) for name, values in after.items()}
-    for resource in (*PLAN_CAPS, *INVARIANTS[::-1]):
-        floor = np.minimum(resource.left({**state.columns, **before}), 0)
-        excess = np.maximum(floor - resource.left({**state.columns, **after}), 0)
-        if excess.any():
-            used = {k: np.maximum(sign * (before[k] - after[k]), 0) for k, sign in resource.terms.items()}
-            share = np.minimum(excess / np.maximum(sum(used.values()), 1e-300), 1)
-            for name, sign in resource.terms.items():
-                after[name] = np.maximum(after[name] + sign * share * used[name], 0)
-                if name in VOLUMES and sign < 0:
-                    after["new_vol"] = np.maximum(after["new_vol"] - share * used[name], before["new_vol"])
-    return after

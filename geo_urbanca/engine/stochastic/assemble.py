@@ -13,7 +13,7 @@ from geo_urbanca.engine.stochastic import memory as t
 from geo_urbanca.engine.stochastic.linker import Linker
 from geo_urbanca.engine.stochastic.sampler import tree_levels
 from geo_urbanca.model import DYNAMIC, Model, TownState
-from geo_urbanca.model.state import INVARIANTS, PLAN_CAPS, RESOURCES, resource_matrix
+from geo_urbanca.model.invariants import INVARIANTS, PLAN_CAPS, RESOURCES, resource_matrix
 
 
 def _padded(rows: Sequence[Sequence[Any]], *inner: int) -> Ints:

@@ -17,7 +17,8 @@ from geo_urbanca.engine.stochastic.random_streams import stream_key
 from geo_urbanca.engine.stochastic.sums import refresh
 from geo_urbanca.errors import InputError
 from geo_urbanca.model import DYNAMIC, Model, TownState
-from geo_urbanca.model.state import FADING, ROUNDING, tidy
+from geo_urbanca.model.invariants import repair_rounding
+from geo_urbanca.model.state import FADING, ROUNDING
 
 #: Running sums are added up afresh after this many events a cell, long before rounding could show.
 _EVENTS_PER_REFRESH = 16
@@ -72,8 +73,10 @@ class Simulation:
     @property
     def state(self) -> TownState:
         """The town as it is now."""
-        dynamic = tidy({name: self.column(name) for name in DYNAMIC}, self._state.columns["area_net"])
-        return replace(self._state, columns={**self._state.columns, **dynamic}, year=self.year)
+        dynamic = {name: self.column(name) for name in DYNAMIC}
+        return replace(
+            self._state, columns=repair_rounding({**self._state.columns, **dynamic}), year=self.year
+        )
 
     @property
     def ledger(self) -> dict[str, dict[str, float]]:

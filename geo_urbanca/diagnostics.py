@@ -5,10 +5,9 @@ from __future__ import annotations
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import shapely
 
 from geo_urbanca import columns
-from geo_urbanca._utils.crs import in_metres
+from geo_urbanca._utils.points import cell_xy
 from geo_urbanca.city import City
 from geo_urbanca.errors import Note
 
@@ -29,8 +28,7 @@ _CLEAR, _WEAK = 0.3, 0.1
 
 def density_by_square(cells: gpd.GeoDataFrame) -> pd.DataFrame:
     """Return each square's mean ``integ_rank`` and built ``density`` (m³/m²), if it has cells and streets."""
-    bounds = shapely.bounds(in_metres(cells).to_numpy())
-    x, y = ((bounds[:, :2] + bounds[:, 2:]) / 2 // SQUARE).T
+    x, y = (cell_xy(cells, np.nan) // SQUARE).T
     volume = cells[[*columns.VOLUMES, "vol_civic"]].sum(axis=1).to_numpy()
     table = pd.DataFrame({"integ_rank": cells["integ_rank"].to_numpy(float), "density": volume / SQUARE**2})
     squares = table.groupby([x, y]).agg({"integ_rank": "mean", "density": "sum"})

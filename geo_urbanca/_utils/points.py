@@ -9,37 +9,47 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from geo_urbanca._utils.arrays import Bools, Floats
-from geo_urbanca._utils.crs import in_metres, metric_crs
+from geo_urbanca._utils.arrays import Bools, Floats, Shapes
+from geo_urbanca._utils.crs import metric_crs
+from geo_urbanca._utils.parallel.chunks import map_rows
 
 
 class CellPoints(NamedTuple):
-    """A point in metres inside each cell that has a shape, and which cells these are."""
+    """The point of each cell that has a shape, in metres; which cells these are; and the points' CRS."""
 
     xy: Floats
     located: Bools
     crs: CRS | None
 
 
+def inner_points(shapes: Shapes) -> Floats:
+    """Return each shape's centroid, or a point inside it if that is outside, as x and y. No shape is NaN."""
+
+    def find(chunk: Shapes) -> Floats:
+        xy = shapely.bounds(shapely.centroid(chunk))[:, :2]
+        xy[~np.isfinite(xy).all(axis=1)] = np.nan
+        outside = ~np.isnan(xy[:, 0]) & ~shapely.intersects_xy(chunk, xy)
+        xy[outside] = shapely.bounds(shapely.point_on_surface(shapely.make_valid(chunk[outside])))[:, :2]
+        return xy
+
+    return map_rows(find, shapes)
+
+
 def cell_points(cells: gpd.GeoSeries) -> CellPoints:
-    """Stand each cell at its centroid, or at another point inside it if the centroid is outside."""
-    shapes = cells.to_numpy()
-    points = shapely.centroid(shapes)
-    located = ~(shapely.is_missing(points) | shapely.is_empty(points))
-    located[located] = np.isfinite(shapely.get_coordinates(points[located])).all(axis=1)
-    shapes, points = shapes[located], points[located]
-    outside = ~shapely.intersects_xy(shapes, shapely.get_coordinates(points))
-    points[outside] = shapely.point_on_surface(shapely.make_valid(shapes[outside]))
-    inner = gpd.GeoSeries(points, crs=cells.crs)
+    """Return the cells' `inner_points` in true metres."""
+    xy = inner_points(cells.to_numpy())
+    located = ~np.isnan(xy[:, 0])
     crs = metric_crs(cells[located]) if located.any() else None
-    return CellPoints(shapely.get_coordinates(inner if crs is None else inner.to_crs(crs)), located, crs)
+    points = gpd.GeoSeries.from_xy(*xy[located].T, crs=cells.crs)
+    return CellPoints(shapely.get_coordinates(points if crs is None else points.to_crs(crs)), located, crs)
 
 
-def middles(cells: gpd.GeoDataFrame) -> Floats:
-    """Return the middle of each cell, in metres. A cell without a shape gets the town's."""
-    bounds = shapely.bounds(in_metres(cells).to_numpy())
-    xy = (bounds[:, :2] + bounds[:, 2:]) / 2
-    return np.where(np.isnan(xy), np.nanmean(xy, axis=0), xy)
+def cell_xy(cells: gpd.GeoDataFrame, missing: float | None = None) -> Floats:
+    """Return `cell_points` with a row for every cell. One without a shape gets `missing`, or the mean."""
+    points = cell_points(cells.geometry)
+    xy = np.full((len(cells), 2), points.xy.mean(axis=0) if missing is None else missing)
+    xy[points.located] = points.xy
+    return xy
 
 
 def squares(xy: Floats, side: float) -> Any:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from geo_urbanca._utils.parallel import Pool
-from geo_urbanca._utils.points import middles, squares
+from geo_urbanca._utils.points import cell_xy, squares
 from geo_urbanca.calibration import distance
 from geo_urbanca.calibration.events import builders, events_of
 from geo_urbanca.calibration.likelihood import LocationLikelihood, fit_locations, informed, relative_rate
@@ -114,7 +114,7 @@ def calibrate(
 
     dispersion = 1.0
     if method == "likelihood":
-        district = squares(middles(cells), _DISTRICT)
+        district = squares(cell_xy(cells), _DISTRICT)
         best, dispersion = fit_locations(terms, Prior(sized, list(information)), district, advance)
     else:
         ranked = sorted(information, key=information.__getitem__, reverse=True)

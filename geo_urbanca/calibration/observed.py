@@ -13,6 +13,7 @@ import pandas as pd
 import shapely
 
 from geo_urbanca._utils.arrays import Floats
+from geo_urbanca._utils.points import inner_points
 from geo_urbanca.city import City, Setup, unpack
 from geo_urbanca.columns import VOLUMES
 from geo_urbanca.ensemble.start import check_years
@@ -196,7 +197,7 @@ def _matching(later: gpd.GeoDataFrame, cells: gpd.GeoDataFrame, notes: list[Note
     own = cells.geometry.to_numpy()
     if len(shapes) == len(own) and (shapely.equals_exact(shapes, own) | shapely.is_missing(own)).all():
         return np.arange(len(own))
-    found, inside = shapely.STRtree(own).query(shapely.point_on_surface(shapes), "intersects")
+    found, inside = shapely.STRtree(own).query(shapely.points(inner_points(shapes)), "intersects")
     # Where cells overlap, the one nearest in size is meant. It comes last, and so is the one kept.
     order = np.argsort(-np.abs(shapely.area(own[inside]) - shapely.area(shapes[found])), kind="stable")
     position = np.full(len(shapes), -1)

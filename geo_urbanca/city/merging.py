@@ -12,7 +12,8 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from geo_urbanca._utils.arrays import Bools, Floats, Ints, Shapes
-from geo_urbanca._utils.points import cell_points
+from geo_urbanca._utils.crs import metric_crs
+from geo_urbanca._utils.points import cell_xy
 from geo_urbanca.city.city import City, from_setup, unpack
 from geo_urbanca.city.frames import describe
 from geo_urbanca.city.setup import set_up
@@ -124,9 +125,7 @@ def _merge_numbers(model: Model, state: TownState, group: Ints) -> dict[str, Flo
 
 def _blocks(cells: gpd.GeoDataFrame, area_net: Floats, shapes: Shapes) -> Ints:
     """Return each cell's piece of the land, as streets, water and the borders of zones cut it."""
-    points = cell_points(cells.geometry)
-    places, crs = np.zeros((len(cells), 2)), points.crs
-    places[points.located] = points.xy
+    places, crs = cell_xy(cells), metric_crs(cells)
     metric = shapes if crs is None else gpd.GeoSeries(shapes, crs=cells.crs).to_crs(crs).to_numpy()
     a, b = shapely.STRtree(metric).query(metric, predicate="dwithin", distance=_TOUCHING)
     kind = 2 * pd.factorize(cells["plan_zone"])[0] + (area_net > 0)

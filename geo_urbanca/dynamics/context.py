@@ -16,7 +16,7 @@ import pandas as pd
 
 from geo_urbanca._utils.arrays import Floats
 from geo_urbanca._utils.clashes import rename_clashes
-from geo_urbanca._utils.points import cell_points
+from geo_urbanca._utils.points import cell_xy
 from geo_urbanca.city import City
 from geo_urbanca.columns import LABELS
 from geo_urbanca.engine.ode.mean_field import MeanField
@@ -51,10 +51,7 @@ class AnalysisContext:
     @cached_property
     def places(self) -> Floats:
         """Where each cell is, in metres; NaN if it has no shape."""
-        found = cell_points(self.cells.geometry)
-        places = np.full((self.state.size, 2), np.nan)
-        places[found.located] = found.xy
-        return places
+        return cell_xy(self.cells, np.nan)
 
     def parts(
         self, kind: str, columns: Mapping[str, Any], notes: list[Note] | None = None, **record: Any

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-import shapely
 
+from geo_urbanca._utils.points import inner_points
 from geo_urbanca.columns import LABELS
 from geo_urbanca.errors import InputError
 from geo_urbanca.plotting.map_geometry import town_frame
@@ -168,15 +168,13 @@ def _circles(
     """Draw amounts as circles on the cells, since a colour would hide a small lot that holds much."""
     shapes = cells.geometry.to_numpy()
     _add_shapes(ax, shapes, False, facecolor="#f0eee9", edgecolor="#cfccc4", linewidth=0.2)
-    centres = shapely.centroid(shapes)
-    drawn = np.flatnonzero(
-        (np.abs(values) > 1e-3 * largest) & ~(shapely.is_missing(centres) | shapely.is_empty(centres))
-    )
+    centres = inner_points(shapes)
+    drawn = np.flatnonzero((np.abs(values) > 1e-3 * largest) & ~np.isnan(centres[:, 0]))
     drawn = drawn[np.argsort(-np.abs(values[drawn]))]
     # In points². Where many cells hold about as much as the fullest, all circles must be small.
     unit = min(260.0, 9000 * largest / (np.abs(values).sum() or 1)) / (largest or 1)
     look: dict[str, Any] = {"alpha": 0.6, "linewidths": 0}
-    x, y = shapely.get_coordinates(centres[drawn]).T
+    x, y = centres[drawn].T
     ax.scatter(
         x, y, np.abs(values[drawn]) * unit, np.where(values[drawn] > 0, _MORE, _LESS).tolist() or None, **look
     )

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from geo_urbanca._utils.points import middles, squares
+from geo_urbanca._utils.points import cell_xy, inner_points, squares
 from geo_urbanca.city import City, unpack
 from geo_urbanca.errors import InputError, suggest
 from geo_urbanca.parameters.fitted import Parameters
@@ -70,8 +70,8 @@ def plot_rings(
             cells.geometry[band == number].plot(ax=ax, color=colour, edgecolor="white", linewidth=0.2)
     if setup.access.streets is not None:
         setup.access.streets.geometry.plot(ax=ax, color=_STREET, linewidth=0.4)
-    middle = cells.geometry.iloc[found[0]].representative_point()
-    star = ax.plot(middle.x, middle.y, "*", color=VERMILION, markersize=14, markeredgecolor="white")
+    middle = inner_points(cells.geometry.to_numpy()[found[:1]])[0]
+    star = ax.plot(*middle, "*", color=VERMILION, markersize=14, markeredgecolor="white")
     west, south, east, north = cells.geometry[band > 0].total_bounds
     margin = 0.15 * max(east - west, north - south)
     ax.set(xlim=(west - margin, east + margin), ylim=(south - margin, north + margin), xlabel="", ylabel="")
@@ -89,7 +89,7 @@ def plot_residuals(city: City, residuals: pd.DataFrame, *, side: float = 250, ax
     """
     cells = unpack(city)[2]
     table = residuals if residuals.index.equals(cells.index) else residuals.reindex(cells.index)
-    square = squares(middles(cells), side)
+    square = squares(cell_xy(cells), side)
     gap, expected = (np.bincount(square, table[name])[square] for name in ("residual", "expected"))
     live = ((table["observed"] > 0) | (table["expected"] > 0)).to_numpy()
     ax = _backdrop(cells, f"Built minus expected, in squares of {side:g} m", ax)

@@ -9,7 +9,8 @@ import shapely
 from pyproj import CRS
 
 from geo_urbanca._utils.arrays import Bools, Floats, Ints, Shapes
-from geo_urbanca._utils.parallel.chunks import map_chunks, map_rows
+from geo_urbanca._utils.parallel.chunks import map_chunks
+from geo_urbanca._utils.points import inner_points
 from geo_urbanca.io.geometry import EMPTY, first_twin, largest_of, polygons
 from geo_urbanca.io.values import Table
 
@@ -67,7 +68,7 @@ def measure_lots(cells: Table, crs: CRS | None) -> Lots:
     trimmed = (area < before) & (host == own)
     lost = (before - area)[trimmed].sum()
     cells.note("repaired", f"{lost:,.0f} m² where cells overlap count for the smaller cell only", trimmed)
-    return Lots(cut, area, host, shapely.bounds(map_rows(shapely.point_on_surface, cut))[:, :2], crs)
+    return Lots(cut, area, host, inner_points(cut), crs)
 
 
 def _overlaps(shapes: Shapes, area: Floats) -> tuple[Ints, Ints, Floats]:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from geo_urbanca._utils.arrays import Bools, Floats
 from geo_urbanca._utils.clashes import rename_clashes
-from geo_urbanca._utils.points import middles
+from geo_urbanca._utils.points import cell_xy
 from geo_urbanca.calibration.observed import Later, Observed, observe
 from geo_urbanca.city import City, unpack
 from geo_urbanca.columns import VOLUMES
@@ -88,7 +88,7 @@ def validate(
     options = {"workers": workers, "scheduler": scheduler, "progress": progress, "resume": resume}
     result, by_zone = simulate(start, zones=zone, **options)
 
-    xy, fitted = middles(cells), params.years if params else None
+    xy, fitted = cell_xy(cells), params.years if params else None
     since = fitted[0] if fitted and fitted[0] < real.start else 2 * real.start - real.to
     years = (real.start, real.to)
     baseline = logit_baseline(

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from geo_urbanca._utils.arrays import Bools
-from geo_urbanca.calibration.observed import COLUMN_OF, SHED
+from geo_urbanca.calibration.observed import COLUMN_OF
 from geo_urbanca.model import Model, TownState, evaluate
+from geo_urbanca.model.land import is_shed
 
 
 def builders(model: Model) -> dict[str, list[str]]:
@@ -26,7 +27,7 @@ def builders(model: Model) -> dict[str, list[str]]:
 def events_of(buildings: pd.DataFrame, uses: list[str]) -> pd.DataFrame:
     """Return the ``volume``, ``footprint`` and ``count`` built for these uses, by cell, without sheds."""
     sums = buildings[buildings["use"].isin(uses)].groupby("cell")[["volume", "footprint", "count"]].sum()
-    return sums[sums["volume"] >= SHED]
+    return sums[~is_shed(sums["footprint"], sums["volume"])]
 
 
 def open_cells(model: Model, process: str, state: TownState) -> Bools:

@@ -19,8 +19,8 @@ from geo_urbanca.columns import VOLUMES
 from geo_urbanca.ensemble.start import check_years
 from geo_urbanca.errors import InputError, Note
 from geo_urbanca.model import TownState
+from geo_urbanca.model.land import SHED_VOLUME, is_shed
 from geo_urbanca.model.state import FADING
-from geo_urbanca.prepare.buildings import OUTBUILDING
 from geo_urbanca.prepare.loaded_study import load_town
 from geo_urbanca.prepare.stock import ORDINARY_LOTS
 from geo_urbanca.study import Study, load_study
@@ -37,8 +37,6 @@ COLUMN_OF = {
     "farm": "vol_ind",
     "civic": "vol_civic",
 }
-#: Less volume than this, in m³, is a shed; between two maps it may be only a new measurement.
-SHED = 120.0
 
 
 @dataclass(frozen=True)
@@ -110,7 +108,7 @@ def _with_buildings(before: dict[str, Floats], built: pd.DataFrame) -> dict[str,
     wanted = np.fmax(np.where(before["area_farm"] > 0, 0, required), count * lot)
     room = free + before["area_farm"]
     taken = np.where(room <= ORDINARY_LOTS * lot, room, wanted)
-    taken = np.minimum(np.where(volume >= SHED, taken, cover), room)
+    taken = np.minimum(np.where(is_shed(cover, volume), cover, taken), room)
     after["area_farm"] = before["area_farm"] - np.maximum(taken - free, 0)
     after["land_used"] = before["land_used"] + np.minimum(taken, free)
     for_homes = total("volume", "res", "office", "shop") / np.maximum(volume, 1e-9)
@@ -153,7 +151,7 @@ def observe(city: City, to: int, later: Later | None = None) -> Observed:
         text = f"{undated:,} of {len(buildings):,} buildings have no year, and count as standing in {start}."
         notes.append(Note("warning" if undated > len(buildings) / 4 else "assumed", text))
     new = buildings[(buildings["year"] > start) & (buildings["year"] <= to)]
-    new = new.assign(count=(new["footprint"] >= OUTBUILDING) * 1.0).reset_index(drop=True)
+    new = new.assign(count=1.0 - is_shed(new["footprint"], new["volume"])).reset_index(drop=True)
     return Observed(start, to, new, True, notes, inputs)
 
 
@@ -231,7 +229,7 @@ def _difference(
     uses = ["res", "shop", "mall", "ind", "civic"]
     gains = np.array([gain(COLUMN_OF[use]) for use in uses])
     volume = gains.sum(axis=0)
-    if lost := int((volume <= -SHED).sum()):
+    if lost := int((volume <= -SHED_VOLUME).sum()):
         notes.append(Note("assumed", f"{lost:,} cells hold less volume in {to}; they count as unchanged."))
     table = {
         "cell": np.arange(len(cells)),
@@ -241,4 +239,5 @@ def _difference(
         "footprint": np.maximum(gain("area_cover"), 0),
         "count": np.maximum(gain("n_built"), 1),
     }
-    return pd.DataFrame(table)[volume >= SHED].reset_index(drop=True)
+    # A smaller gain may be only a new measurement.
+    return pd.DataFrame(table)[volume >= SHED_VOLUME].reset_index(drop=True)

@@ -15,6 +15,7 @@ from geo_urbanca._utils.text import as_key, as_text
 from geo_urbanca.errors import InputError, Note
 from geo_urbanca.io.geometry import dimension, first_twin, largest_of, polygons, projected
 from geo_urbanca.io.values import Table
+from geo_urbanca.model.land import SHED_FOOTPRINT
 from geo_urbanca.prepare.building_cells import join, locate_points, split_footprints
 from geo_urbanca.prepare.lots import Lots
 from geo_urbanca.prepare.use_codes import decode_uses
@@ -31,8 +32,6 @@ STATE_USES = {
     "civic": "civic",
     "mixed": "mixed",
 }
-#: Under this footprint, in m², a building is a shed or a garage.
-OUTBUILDING = 40.0
 #: Assessors enter 1 for a floor area that they have not measured. In m².
 _LEAST_FLOOR_AREA = 1.5
 #: Rows that would each have less of their lot than this, in m², are flats of one building.
@@ -191,7 +190,9 @@ def assemble(
     known = use.isin(STATE_USES)
     use = use.where(known, "homes").map(STATE_USES).astype(str)
     height, volume, footprint = (found[name].to_numpy() for name in ("height", "volume", "footprint"))
-    low = use.isin(["mall", "ind", "farm"]).to_numpy() | (footprint / found["share"].to_numpy() < OUTBUILDING)
+    low = use.isin(["mall", "ind", "farm"]).to_numpy() | (
+        footprint / found["share"].to_numpy() < SHED_FOOTPRINT
+    )
     usual = assume.storey_height * np.where(low, 1, assume.floors)
     remarks = {
         "Buildings of no known use count as homes": ~known,
@@ -238,7 +239,9 @@ def _combine(drawn: pd.DataFrame, listed: pd.DataFrame, count: int) -> pd.DataFr
     cover = np.bincount(drawn["cell"], drawn["footprint"], count)
     volume = np.bincount(listed["cell"], listed["volume"].fillna(0), count)
     # The table counts a building whole on its own lot; its corner over the line is no second building.
-    drawn = drawn[(drawn["share"] >= 0.5) | drawn["volume"].notna() | (drawn["footprint"] >= 2 * OUTBUILDING)]
+    drawn = drawn[
+        (drawn["share"] >= 0.5) | drawn["volume"].notna() | (drawn["footprint"] >= 2 * SHED_FOOTPRINT)
+    ]
     sized = listed[listed["built"] & (listed["volume"].notna() | (cover[listed["cell"]] == 0))]
     cell = sized["cell"].to_numpy()
     with np.errstate(invalid="ignore", divide="ignore"):

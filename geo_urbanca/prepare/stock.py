@@ -9,13 +9,11 @@ import pandas as pd
 
 from geo_urbanca._utils.arrays import Bools, Floats
 from geo_urbanca.model.invariants import repair_rounding
+from geo_urbanca.model.land import is_shed
 from geo_urbanca.model.state import FADING_YEARS
-from geo_urbanca.prepare.buildings import OUTBUILDING
 
 #: A lot up to this many times its zone's typical lot is one lot, and full once it is built on.
 ORDINARY_LOTS = 3.0
-#: A cell with less cover than this, in m², holds only a shed, and is still a building site.
-_LEAST_BUILT = 20.0
 _TREND_YEARS = 10
 _USES = ("res", "office", "shop", "mall", "ind", "farm", "civic")
 
@@ -29,7 +27,7 @@ class Stock:
     volume
         Volume by use, in m³.
     cover, count, principal, recent
-        Area covered; buildings; those that are no outbuilding; and those weighted by how new they are.
+        Area covered; buildings; those that are no shed; and those weighted by how new they are.
     net, civic, farm
         Net area; and the civic land and the farmland in it, before buildings take their part.
     """
@@ -51,7 +49,7 @@ class Stock:
     @property
     def built(self) -> Bools:
         """Whether more than a shed stands in the cell."""
-        return (self.cover >= _LEAST_BUILT) | (self.total >= 6 * _LEAST_BUILT)
+        return ~is_shed(self.cover, self.total)
 
 
 def take_stock(buildings: pd.DataFrame, year: int, net: Floats, civic: Floats, farm: Floats) -> Stock:
@@ -66,7 +64,7 @@ def take_stock(buildings: pd.DataFrame, year: int, net: Floats, civic: Floats, f
         volume={use: total(buildings["volume"].where(buildings["use"].eq(use), 0)) for use in _USES},
         cover=cover,
         count=total(buildings["count"]),
-        principal=total(buildings["count"].where(buildings["footprint"] >= OUTBUILDING, 0)),
+        principal=total(buildings["count"].mask(is_shed(buildings["footprint"], buildings["volume"]), 0)),
         recent=total(
             np.exp(-(year - buildings["year"] + 1) / FADING_YEARS).fillna(0) * (buildings["count"] > 0)
         ),

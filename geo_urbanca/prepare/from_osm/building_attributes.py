@@ -9,10 +9,11 @@ import shapely
 from scipy.spatial import KDTree
 
 from geo_urbanca.errors import Note
+from geo_urbanca.model.land import SHED_FOOTPRINT
 from geo_urbanca.prepare.from_osm.tag_meanings import AMENITY_USES, BUILDING_USES, FLOORS
 
-#: Footprints in m²: below the first a building is a shed, and above the second it is a hall.
-SHED, HALL = 45.0, 1500.0
+#: Above this footprint, in m², a building is a hall.
+HALL = 1500.0
 STOREY = 3.0
 _USE_BY_LAND = {
     "industrial": "ind",
@@ -74,8 +75,8 @@ def describe_buildings(
         notes.append(Note("assumed", text))
     if not main.all():
         text = (
-            f"{(~main).sum():,} garages, sheds and untyped buildings under {SHED:.0f} m² belong to their "
-            "lots, and are not counted as homes or workplaces."
+            f"{(~main).sum():,} garages, sheds and untyped buildings under {SHED_FOOTPRINT:.0f} m² "
+            "belong to their lots, and are not counted as homes or workplaces."
         )
         notes.append(Note("assumed", text))
     columns = {
@@ -115,11 +116,11 @@ def _uses(
     inside = inside.where(around != "commercial")
     rural = around.isin(["farmland", "grass", "nature"]) & (frame["addr:housenumber"] == "")
     by_size = np.select(
-        [area < SHED, rural, (area > HALL) & (around != "residential") & ~(levels > 2)],
+        [area < SHED_FOOTPRINT, rural, (area > HALL) & (around != "residential") & ~(levels > 2)],
         ["outbuilding", "farm", "ind"],
         "res",
     )
-    guess = inside.astype(object).fillna(around.map(_USE_BY_LAND)).where(area >= SHED)
+    guess = inside.astype(object).fillna(around.map(_USE_BY_LAND)).where(area >= SHED_FOOTPRINT)
     guess = guess.mask((guess == "shop") & (levels > 2), "office")
     use = stated.fillna(guess).fillna(pd.Series(by_size, dtype=object))
     return use.mask((use == "shop") & (area > HALL), "mall").astype(str), stated.isna()

@@ -19,10 +19,9 @@ from geo_urbanca.columns import VOLUMES
 from geo_urbanca.ensemble.start import check_years
 from geo_urbanca.errors import InputError, Note
 from geo_urbanca.model import TownState
-from geo_urbanca.model.land import SHED_VOLUME, is_shed
+from geo_urbanca.model.land import SHED_VOLUME, is_shed, occupy_land
 from geo_urbanca.model.state import FADING
 from geo_urbanca.prepare.loaded_study import load_town
-from geo_urbanca.prepare.stock import ORDINARY_LOTS
 from geo_urbanca.study import Study, load_study
 
 Later: TypeAlias = City | Study | gpd.GeoDataFrame | str | PathLike[str]
@@ -102,18 +101,8 @@ def _with_buildings(before: dict[str, Floats], built: pd.DataFrame) -> dict[str,
     after["area_cover"] = before["area_cover"] + cover
     after["n_built"], after["n_recent"] = before["n_built"] + count, before["n_recent"] + count
 
-    free, lot = before["area_net"] - before["land_used"], before["zone_lot"]
-    with np.errstate(divide="ignore", invalid="ignore"):
-        required = np.fmax(volume / before["max_edif"], cover / before["max_cover"])
-    wanted = np.fmax(np.where(before["area_farm"] > 0, 0, required), count * lot)
-    room = free + before["area_farm"]
-    taken = np.where(room <= ORDINARY_LOTS * lot, room, wanted)
-    taken = np.minimum(np.where(is_shed(cover, volume), cover, taken), room)
-    after["area_farm"] = before["area_farm"] - np.maximum(taken - free, 0)
-    after["land_used"] = before["land_used"] + np.minimum(taken, free)
     for_homes = total("volume", "res", "office", "shop") / np.maximum(volume, 1e-9)
-    after["land_res"] = before["land_res"] + taken * for_homes
-    return after
+    return after | occupy_land(before, volume, cover, count, before, for_homes)
 
 
 def check_period(start: int, to: int) -> None:

@@ -18,9 +18,9 @@ from geo_urbanca.calibration.optimiser import Fit, solve
 from geo_urbanca.calibration.prior import Prior, can_move
 from geo_urbanca.model import Model, TownState, evaluate
 from geo_urbanca.model.expressions.gradient import BatchGradient, row_parameters
+from geo_urbanca.model.land import largest_lot
 from geo_urbanca.parameters.fitted import Estimate
 from geo_urbanca.parameters.transforms import Z90
-from geo_urbanca.prepare.stock import ORDINARY_LOTS
 
 #: The default spread of a good counts for this many buildings.
 _PRIOR_BUILDINGS = 20
@@ -105,7 +105,7 @@ def _buildings(
         events = events_of(buildings, uses)
         if len(events) and len(events := events[open_cells(model, process, then)[events.index]]):
             free = then.columns["area_net"] - then.columns["land_used"]
-            is_tract = (free > ORDINARY_LOTS * then.columns["zone_lot"])[events.index]
+            is_tract = (free > largest_lot(then.columns["zone_lot"]))[events.index]
             # All that goes up on an ordinary lot is one event, because the model builds there only once.
             yield then, events.div(np.where(is_tract, np.maximum(events["count"], 1), 1), axis=0)
 

@@ -33,7 +33,7 @@ def read_columns(cells: pd.DataFrame, model: Model) -> dict[str, Floats]:
         if text is None:
             columns[name] = _numbers(cells[name], name)
         else:
-            columns[name] = equals_text(cells[source], text) * 1.0
+            columns[name] = equals_text(cells[source], text).astype(float)
 
     def refuse(bad: Any, cause: str, remedy: str, place: str | None = None) -> None:
         if bad.any():

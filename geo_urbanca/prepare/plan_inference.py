@@ -9,8 +9,9 @@ from scipy.spatial import KDTree
 from geo_urbanca._utils.arrays import Bools, Floats, Ints
 from geo_urbanca._utils.parallel.threads import count_cores
 from geo_urbanca.errors import Note
+from geo_urbanca.model.land import largest_lot
 from geo_urbanca.prepare.lots import Lots
-from geo_urbanca.prepare.stock import ORDINARY_LOTS, Stock
+from geo_urbanca.prepare.stock import Stock
 from geo_urbanca.prepare.zones import NO_LAND, land_per_building
 from geo_urbanca.study.schema import ALLOW_COLUMNS
 
@@ -28,6 +29,8 @@ _SPREAD = 100.0
 _BARE = 0.03
 #: Open country: a cell of this many town lots, this many metres from any built lot.
 _FIELD, _REMOTE = 10.0, 300.0
+#: No building counts for more than this many typical houses in the density of a sparse zone.
+_MOST_HOUSES = 3.0
 #: The height of one storey, in metres.
 _LOWEST = 3.0
 _NOTED_ZONES = 30
@@ -61,12 +64,12 @@ def complete_plan(zones: pd.Series, given: pd.DataFrame, stock: Stock, lots: Lot
 
     ground = np.maximum(zone_sum(net), 1e-9)
     # Where even the built lots are nearly bare, they are tracts with a house, and no measure of a lot.
-    ordinary = ORDINARY_LOTS * np.where(usual["edif"] < _BARE * town["edif"], town["lot"], typical)
+    ordinary = largest_lot(np.where(usual["edif"] < _BARE * town["edif"], town["lot"], typical))
     in_use = np.minimum(net, ordinary * np.maximum(stock.principal, 1)) * sample
     has_limits = ~np.isnan([stated[name] for name in ("max_edif", "max_cover", "min_lot")]).all(axis=0)
     sparse = (zone_sum(in_use) < _SPARSE * ground) & ~has_limits & sample.any()
     middle = pd.Series(np.where(private, net, np.nan)).groupby(zone).transform("median").to_numpy()
-    settled = (middle <= ORDINARY_LOTS * town["lot"]) | (zone_sum(sample) >= _SETTLED * zone_sum(private))
+    settled = (middle <= largest_lot(town["lot"])) | (zone_sum(sample) >= _SETTLED * zone_sum(private))
     tract = net > ordinary
 
     least = np.where(np.isnan(stated["min_lot"]), usual["least"], stated["min_lot"])
@@ -78,7 +81,7 @@ def complete_plan(zones: pd.Series, given: pd.DataFrame, stock: Stock, lots: Lot
     edif = np.maximum(usual["edif"], room)
     cover = np.minimum(usual["cover"] * edif / usual["edif"], np.maximum(usual["cover"], 0.8))
     # One factory in the hills is no reason to scatter its volume over them as houses.
-    modest = np.minimum(stock.total, ORDINARY_LOTS * house * np.maximum(stock.principal, 1))
+    modest = np.minimum(stock.total, _MOST_HOUSES * house * np.maximum(stock.principal, 1))
     spread = np.maximum(zone_sum(modest) / ground, settled * usual["house"] / net)
     thin = sparse & (tract | ~settled)
     edif = np.where(thin, np.maximum(np.minimum(spread, edif), room), edif)

@@ -9,11 +9,9 @@ import pandas as pd
 
 from geo_urbanca._utils.arrays import Bools, Floats
 from geo_urbanca.model.invariants import repair_rounding
-from geo_urbanca.model.land import is_shed
+from geo_urbanca.model.land import is_shed, land_taken
 from geo_urbanca.model.state import FADING_YEARS
 
-#: A lot up to this many times its zone's typical lot is one lot, and full once it is built on.
-ORDINARY_LOTS = 3.0
 _TREND_YEARS = 10
 _USES = ("res", "office", "shop", "mall", "ind", "farm", "civic")
 
@@ -80,20 +78,10 @@ def are_blocks(stock: Stock) -> bool:
 
 
 def starting_state(stock: Stock, plan: pd.DataFrame, vacancy: float) -> dict[str, Floats]:
-    """Return the state, the net area, and what the buildings add to the lot's columns.
-
-    A built lot is full unless it is several times its zone's typical lot. Then its buildings take what
-    the plan requires, and at least a typical lot each.
-    """
+    """Return the state, the net area, and what the buildings add to the lot's columns."""
     volume, total, net, cover = stock.volume, stock.total, stock.net, stock.cover
-    lot = plan["zone_lot"].to_numpy()
-    with np.errstate(divide="ignore", invalid="ignore"):
-        required = np.fmax(total / plan["max_edif"].to_numpy(), cover / plan["max_cover"].to_numpy())
-    # A farm's yard is a typical lot even where the plan allows no more building: the rest is its fields.
-    required = np.where(stock.farm > 0, 0, required)
-    taken = np.where(net > ORDINARY_LOTS * lot, np.fmax(required, np.maximum(stock.principal, 1) * lot), net)
-    taken = np.where((stock.farm > 0) & (taken == net), np.maximum(net - stock.farm, 5 * cover), taken)
-    taken = np.clip(np.where(stock.built, taken, cover), cover, net)
+    limits = {name: plan[name].to_numpy() for name in ("max_edif", "max_cover", "zone_lot")}
+    taken = land_taken(net, total, cover, stock.principal, limits | {"area_farm": stock.farm})
     per_volume = np.divide(taken, total, out=np.zeros_like(net), where=total > 0)
     private = np.minimum(per_volume * (total - volume["civic"]), taken)
     civic = np.clip(stock.civic, taken - private, net - private)

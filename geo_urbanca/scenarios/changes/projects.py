@@ -11,6 +11,7 @@ from geo_urbanca._utils.formatting import cell_count
 from geo_urbanca.columns import VOLUMES
 from geo_urbanca.ensemble.timeline import Stage
 from geo_urbanca.errors import InputError, Note
+from geo_urbanca.model.land import occupy_land
 from geo_urbanca.model.state import Columns
 from geo_urbanca.scenarios.scenario_file import Project
 
@@ -42,16 +43,15 @@ class Build:
     def __call__(self, before: Columns, after: Columns) -> dict[str, Floats]:
         """Return the state with the project in it."""
         c, here = after, self.volume > 0
-        free = np.maximum(c["area_net"] - c["land_used"], 0)
-        on_offer, land = free + c["area_farm"], _LAND_PER_FOOTPRINT * self.footprint
-        # A remnant smaller than a lot goes with the project.
-        land = np.where(on_offer - land < c["zone_lot"], on_offer, land) * here
+        # A project sets its own density, and has the town's lots even in a zone of farms.
+        own = {"max_edif": np.inf, "max_cover": 1 / _LAND_PER_FOOTPRINT, "area_farm": 0.0}
+        plan = {name: np.full(len(here), value) for name, value in own.items()}
+        plan["zone_lot"] = np.minimum(c["zone_lot"], np.median(c["zone_lot"]))
+        for_homes = float(self.use in ("homes", "offices", "shops"))
         state = {name: c[name] + self.volume for name in _COLUMNS[self.use]}
         return state | {
             "area_cover": c["area_cover"] + np.clip(c["area_net"] - c["area_cover"], 0, self.footprint),
-            "area_farm": np.maximum(c["area_farm"] - np.maximum(land - free, 0), 0),
-            "land_used": c["land_used"] + np.minimum(land, free),
-            "land_res": c["land_res"] + land * (self.use in ("homes", "offices", "shops")),
+            **occupy_land(c, self.volume, self.footprint, here.astype(float), plan, for_homes),
             "n_built": c["n_built"] + here,
             "n_recent": c["n_recent"] + here,
         }

@@ -10,10 +10,10 @@ import pandas as pd
 
 from geo_urbanca._utils.arrays import Bools, Floats
 from geo_urbanca.columns import DUE, VOLUMES
+from geo_urbanca.model.land import land_taken
 from geo_urbanca.model.state import Columns
 from geo_urbanca.prepare.plan_inference import SUBURB
 from geo_urbanca.prepare.stated_limits import study_limits
-from geo_urbanca.prepare.stock import ORDINARY_LOTS
 from geo_urbanca.scenarios.scenario_file import Plan
 from geo_urbanca.study.schema import ALLOW_COLUMNS, LIMIT_KEYS, SQUARE_METRES_PER, Zone
 
@@ -118,11 +118,7 @@ def _model_zone(columns: Columns, zones: pd.Series, use: str, density: float) ->
 
 @dataclass(frozen=True)
 class FreeLand:
-    """Frees the land that standing buildings no longer need under a looser plan.
-
-    It is the rule by which a town is prepared: a built lot is full unless it is several times the zone's
-    typical lot, and then its buildings take what the plan requires, and at least a typical lot each.
-    """
+    """Frees the land that standing buildings no longer take under a looser plan."""
 
     cells: Bools
 
@@ -138,8 +134,5 @@ class FreeLand:
 
 
 def _land_needed(c: Columns) -> Floats:
-    volume, net = sum(c[name] for name in (*VOLUMES, *DUE)), c["area_net"]
-    with np.errstate(divide="ignore", invalid="ignore"):
-        required = np.fmax(volume / c["max_edif"], c["area_cover"] / c["max_cover"])
-    needed = np.fmax(required, np.maximum(c["n_built"], 1) * c["zone_lot"])
-    return np.where(net > ORDINARY_LOTS * c["zone_lot"], np.minimum(needed, net), net)
+    volume = sum((c[name] for name in (*VOLUMES, *DUE)), np.zeros_like(c["area_net"]))
+    return land_taken(c["area_net"], volume, c["area_cover"], c["n_built"], c)

@@ -38,12 +38,13 @@ def _options(
 
 
 def main() -> None:
-    """Run the command. A fault in the user's input ends it with a message and status 2."""
+    """Run the command. An input error ends it with a message and exit status 2."""
     for stream in (sys.stdout, sys.stderr):
         # A console that cannot show m³ or an accent must not end the run.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
-    # The libraries make a million long-lived objects. Sweeping them often, and at exit, costs a second.
+    # The libraries create a million long-lived objects. Frequent garbage collection, and one more at exit,
+    # would cost a second.
     gc.set_threshold(100_000)
     try:
         app(prog_name="geo-urbanca")

@@ -13,7 +13,7 @@ from geo_urbanca.errors import InputError
 
 
 class Method(StrEnum):
-    """What a fit makes best."""
+    """The objective function of the fit."""
 
     likelihood = "likelihood"
     distance = "distance"
@@ -22,7 +22,7 @@ class Method(StrEnum):
 From = Annotated[int, typer.Option("--from", metavar="YEAR", help="Start at the end of this year.")]
 Observed = Annotated[
     Path | None,
-    typer.Option(metavar="STUDY", help="A study of the town in the last year, if buildings have no years."),
+    typer.Option(metavar="STUDY", help="A study of the town in the --to year, if buildings have no dates."),
 ]
 
 
@@ -33,19 +33,24 @@ def command(
     output: Annotated[Path, typer.Option("--output", "-o", metavar="PARAMS.toml", help="The file to write.")],
     observed: Observed = None,
     method: Annotated[
-        Method | None, typer.Option(help="[default: likelihood if buildings have years, else distance]")
+        Method | None,
+        typer.Option(help="Fitting method.  [default: likelihood if buildings have dates, else distance]"),
     ] = None,
     fit: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="Fit only these parameters; * is any text.")
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Fit only this parameter; * is a wildcard. Can be repeated."),
     ] = None,
     simulator: Annotated[
-        shared.Method, typer.Option(help="What the distance method simulates with.")
+        shared.Method, typer.Option(help="Simulation method for --method distance.")
     ] = shared.Method.stochastic,
-    seed: Annotated[int, typer.Option(metavar="S", help="The noise of those simulations.")] = 0,
+    seed: Annotated[int, typer.Option(metavar="S", help="Random seed for those simulations.")] = 0,
     workers: shared.Workers = None,
     scheduler: shared.Scheduler = None,
 ) -> None:
-    """Fit the model to what was built in a past period, and write the parameters with their uncertainties."""
+    """Fit the model to what was built in a past period.
+
+    Writes the parameters with their uncertainties.
+    """
     from geo_urbanca._utils.atomic.single_file import write_file
     from geo_urbanca.calibration import calibrate
     from geo_urbanca.calibration.observed import check_period
@@ -76,7 +81,7 @@ def command(
 
 
 def _check_output(path: Path) -> None:
-    """Refuse to write over anything but a parameter file. No input of a fit is one."""
+    """Refuse to overwrite anything but a parameter file, which is never an input of the fit."""
     from geo_urbanca._utils.settings import read_toml
 
     if not path.exists():
@@ -86,4 +91,6 @@ def _check_output(path: Path) -> None:
     except InputError:
         is_ours = False
     if not is_ours:
-        raise InputError("exists, and is no parameter file.", "Name another file, such as params.toml.", path)
+        raise InputError(
+            "exists, and is not a parameter file.", "Name another file, such as params.toml.", path
+        )

@@ -19,7 +19,7 @@ def command(
     to: shared.To,
     output: shared.Output,
     start: shared.From = None,
-    runs: Annotated[int, typer.Option(metavar="N", help="Make so many runs of each.")] = 50,
+    runs: Annotated[int, typer.Option(metavar="N", help="Number of simulations per scenario.")] = 50,
     seed: shared.Seed = None,
     dt: shared.Step = 1.0,
     params: shared.Params = None,
@@ -27,9 +27,10 @@ def command(
     scheduler: shared.Scheduler = None,
     formats: shared.Formats = None,
 ) -> None:
-    """Set scenarios beside the baseline, and say which differences are more than chance.
+    """Compare scenarios with the baseline.
 
-    If it is interrupted, the same command goes on from where it stopped.
+    Reports which differences are statistically significant. If it is interrupted, run the same command
+    again to resume.
     """
     from geo_urbanca.scenarios.comparison import compare
 

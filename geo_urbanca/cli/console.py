@@ -14,14 +14,14 @@ PROGRESS_VARIABLE = "GEO_URBANCA_PROGRESS"
 
 
 def print_notes(notes: Iterable[Note]) -> None:
-    """Print notes, each behind its kind."""
+    """Print notes, each prefixed with its kind."""
     for note in notes:
         print(note)
 
 
 @contextmanager
 def progress(task: str) -> Iterator[Callable[[float], None]]:
-    """Show a bar with the time left on standard error, and yield a function that takes the share done."""
+    """Show a bar with the time left on standard error, and yield a function that takes the fraction done."""
     if os.environ.get(PROGRESS_VARIABLE):
         print(f"progress 0 {task}", file=sys.stderr, flush=True)
         yield lambda done: print(f"progress {done * 100:.0f} {task}", file=sys.stderr, flush=True)

@@ -28,7 +28,10 @@ def command(
         Town, typer.Option(help="A real Finnish suburb from OpenStreetMap, or the paper's imaginary region.")
     ] = Town.suburb,
 ) -> None:
-    """Forecast 20 years of a town that comes with the program, and write its study beside the result."""
+    """Forecast 20 years of an example town.
+
+    Its study file is written with the result.
+    """
     from geo_urbanca._utils.atomic.folder import check_folder
     from geo_urbanca.export import write_demo
     from geo_urbanca.study import load_study
@@ -36,9 +39,9 @@ def command(
     check_folder(output, ())
     study = output / town.value / "study.toml"
     if study.exists():
-        print(f"Using {study} as it stands. Delete its folder to start afresh.")
+        print(f"Using the existing {study}. Delete its folder to start again.")
     else:
-        with console.progress("Making the study"):
+        with console.progress("Creating the study"):
             write_demo(study.parent, town=town.value)
         print(f"Wrote {study}, which you can edit and run again.")
     to = load_study(study).year + YEARS

@@ -1,4 +1,4 @@
-"""``geo-urbanca init``: write a study from a look at the files."""
+"""``geo-urbanca init``: write a study file from the user's data files."""
 
 from __future__ import annotations
 
@@ -15,47 +15,57 @@ def _option(metavar: str, text: str) -> Any:
 
 
 def command(
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="STUDY.toml", help="The study to write.")],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="STUDY.toml", help="Study file to write.")
+    ],
     cells: Annotated[str | None, _option("FILE", "Parcels, blocks or zones; or the result of a run.")] = None,
     cells_layer: Annotated[str | None, _option("NAME", "The layer of --cells, if it has several.")] = None,
     buildings: Annotated[
-        list[str] | None, _option("FILE", "Footprints, points or a table; twice for footprints and a table.")
+        list[str] | None,
+        _option("FILE", "Footprints, points or a table. Repeat it to give footprints and a table."),
     ] = None,
     zoning: Annotated[str | None, _option("FILE", "Zoning polygons.")] = None,
     limits: Annotated[str | None, _option("FILE", "A table of the plan's limits by zone.")] = None,
-    protected: Annotated[list[str] | None, _option("FILE", "Land that is never built on.")] = None,
+    protected: Annotated[
+        list[str] | None, _option("FILE", "Protected land, which is never built on.")
+    ] = None,
     farmland: Annotated[list[str] | None, _option("FILE", "Farmland.")] = None,
     civic: Annotated[list[str] | None, _option("FILE", "Schools, parks and other civic land.")] = None,
     border: Annotated[
-        str | None, _option("FILE", "Polygons whose cells are neighbours only, and never change.")
+        str | None, _option("FILE", "Border area: its cells count as neighbours but never change.")
     ] = None,
     streets: Annotated[
         str | None, _option("FILE", "Streets: OpenStreetMap, GraphML or a line layer.")
     ] = None,
     download_streets: Annotated[
-        bool, typer.Option("--download-streets", help="Have the first run download the streets.")
+        bool,
+        typer.Option("--download-streets", help="Download the streets from OpenStreetMap on the first run."),
     ] = False,
     osm: Annotated[
         str | None, _option("FILE", "An OpenStreetMap file, for lots, buildings and streets.")
     ] = None,
     year: Annotated[int | None, _option("YEAR", "The year that the data describe.")] = None,
     name: Annotated[str | None, _option("TEXT", "The town's name.")] = None,
-    crs: Annotated[str | None, _option("EPSG:CODE", "The CRS of files that name none.")] = None,
+    crs: Annotated[
+        str | None, _option("EPSG:CODE", "Coordinate reference system for files that have none.")
+    ] = None,
     units: Annotated[str | None, _option("metres|feet", "The units of buildings and limits.")] = None,
-    id_field: Annotated[str | None, _option("COLUMN", "The cells' ids.")] = None,
-    zone_field: Annotated[str | None, _option("COLUMN", "The zones.")] = None,
-    use_field: Annotated[str | None, _option("COLUMN", "The use codes.")] = None,
-    year_field: Annotated[str | None, _option("COLUMN", "The buildings' years.")] = None,
-    floor_area_field: Annotated[str | None, _option("COLUMN", "The buildings' floor areas.")] = None,
-    floors_field: Annotated[str | None, _option("COLUMN", "The buildings' floors.")] = None,
-    height_field: Annotated[str | None, _option("COLUMN", "The buildings' heights.")] = None,
-    volume_field: Annotated[str | None, _option("COLUMN", "The buildings' volumes.")] = None,
-    vocabulary: Annotated[Path | None, _option("FILE", "Further words for columns and use codes.")] = None,
+    id_field: Annotated[str | None, _option("COLUMN", "Column of cell ids.")] = None,
+    zone_field: Annotated[str | None, _option("COLUMN", "Column of zones.")] = None,
+    use_field: Annotated[str | None, _option("COLUMN", "Column of land-use codes.")] = None,
+    year_field: Annotated[str | None, _option("COLUMN", "Column of construction years.")] = None,
+    floor_area_field: Annotated[str | None, _option("COLUMN", "Column of floor areas.")] = None,
+    floors_field: Annotated[str | None, _option("COLUMN", "Column with the number of floors.")] = None,
+    height_field: Annotated[str | None, _option("COLUMN", "Column of building heights.")] = None,
+    volume_field: Annotated[str | None, _option("COLUMN", "Column of building volumes.")] = None,
+    vocabulary: Annotated[
+        Path | None, _option("FILE", "Extra words for recognising column names and use codes.")
+    ] = None,
 ) -> None:
-    """Look at a town's files and write a study that runs as it stands.
+    """Write a ready-to-run study file from a town's data files.
 
-    --cells alone is enough, and so is --osm. Choose a layer of any file with "FILE|layername=NAME".
-    What is not given is guessed, and every guess is printed.
+    Either --cells or --osm is enough. Choose a layer of any file with "FILE|layername=NAME".
+    Settings that you omit are guessed, and every guess is printed.
     """
     from geo_urbanca.guess.new_study import init_study
 

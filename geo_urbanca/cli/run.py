@@ -16,21 +16,21 @@ def command(
     to: shared.To,
     output: shared.Output,
     start: shared.From = None,
-    runs: Annotated[int, typer.Option(metavar="N", help="Sum up so many runs.")] = 1,
+    runs: Annotated[int, typer.Option(metavar="N", help="Number of simulations.")] = 1,
     seed: shared.Seed = None,
     dt: shared.Step = 1.0,
     method: Annotated[
-        shared.Method, typer.Option(help="The automaton, or its differential equations.")
+        shared.Method, typer.Option(help="Stochastic cellular automaton, or its differential equations.")
     ] = shared.Method.stochastic,
     params: shared.Params = None,
-    scenario: Annotated[Path | None, typer.Option(metavar="FILE", help="A scenario's changes.")] = None,
+    scenario: Annotated[Path | None, typer.Option(metavar="FILE", help="Scenario file to apply.")] = None,
     workers: shared.Workers = None,
     scheduler: shared.Scheduler = None,
     formats: shared.Formats = None,
 ) -> None:
     """Forecast a town, and write maps, tables and a report.
 
-    If an ensemble is interrupted, the same command goes on from where it stopped.
+    If a set of simulations (--runs) is interrupted, run the same command again to resume.
     """
     from geo_urbanca.forecast import run
 

@@ -15,34 +15,42 @@ def command(
         str,
         typer.Option(
             metavar="NAME",
-            help="A number of the rules, such as processes.move_in_shop.rho, or max_edif, max_cover, "
-            "max_height or min_lot.",
+            help="Parameter to vary: a model parameter, such as processes.move_in_shop.rho, or a plan limit "
+            "(max_edif, max_cover, max_height or min_lot).",
         ),
     ],
-    span: Annotated[tuple[float, float], typer.Option("--range", metavar="LOW HIGH", help="Its range.")],
+    span: Annotated[
+        tuple[float, float], typer.Option("--range", metavar="LOW HIGH", help="Range of the parameter.")
+    ],
     output: shared.Output,
     process: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="NAME", help="A process of the subsystem; repeat it.  [default: moving in and out]"
+            metavar="NAME", help="Process to include. Can be repeated.  [default: moving in and out]"
         ),
     ] = None,
     column: Annotated[str | None, typer.Option(metavar="NAME", help="The column to measure and map.")] = None,
     zone: Annotated[
         str | None, typer.Option(metavar="NAME", help="Set a plan limit in this zone only.")
     ] = None,
-    branches: Annotated[int, typer.Option(metavar="N", help="The most branches to follow.")] = 8,
+    branches: Annotated[int, typer.Option(metavar="N", help="Maximum number of equilibrium branches.")] = 8,
     runs: Annotated[
-        int | None, typer.Option(metavar="N", help="Stochastic runs, or 0.  [default: 4, or 20 of growth]")
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="Number of stochastic simulations; 0 for none.  [default: 4; 20 in a growth sweep]",
+        ),
     ] = None,
-    steps: Annotated[int, typer.Option(metavar="N", help="The values at which they are made.")] = 7,
+    steps: Annotated[int, typer.Option(metavar="N", help="Number of parameter values to simulate.")] = 7,
     years: Annotated[
-        float | None, typer.Option(metavar="N", help="Years at each value.  [default: 60, or 20 of growth]")
+        float | None,
+        typer.Option(metavar="N", help="Years simulated at each value.  [default: 60; 20 in a growth sweep]"),
     ] = None,
     merge: Annotated[
         str,
         typer.Option(
-            metavar="HOW", help="Merge cells: none, blocks, a column, or auto (blocks above 2,000 cells)."
+            metavar="HOW",
+            help="How to merge cells: none, blocks, a column name, or auto (blocks if over 2,000 cells).",
         ),
     ] = "auto",
     params: shared.Params = None,
@@ -50,14 +58,13 @@ def command(
     workers: shared.Workers = None,
     scheduler: shared.Scheduler = None,
 ) -> None:
-    """Follow a town's equilibria as a parameter changes, and find where they tip.
+    """Vary a parameter, and find equilibria and tipping points.
 
-    For a parameter that acts only through building, show how the town's growth depends on it.
+    If the parameter affects only construction, show how the town's growth depends on it (a growth sweep).
     """
     from geo_urbanca._utils.atomic.folder import check_folder
     from geo_urbanca.city import City
     from geo_urbanca.dynamics import sweep
-    from geo_urbanca.export import write
     from geo_urbanca.export.result_folder import DIAGRAM
     from geo_urbanca.study import load_study
 
@@ -83,8 +90,5 @@ def command(
             scheduler=scheduler,
             progress=report,
         )
-    with console.progress("Writing the result"):
-        write(outcome, output)
-    console.print_notes(note for note in outcome.notes if note.kind == "warning" or note not in city.notes)
-    print(*outcome.summary, sep="\n")
-    print(f"Wrote {output} (seed {outcome.record['seed']}). Open {DIAGRAM}.")
+    shared.write_result(outcome, output)
+    shared.print_summary(outcome, city, output, DIAGRAM)

@@ -30,16 +30,19 @@ def command(
     params: shared.Params = None,
     observed: Observed = None,
     score: Annotated[
-        Score, typer.Option(help="Score the lots empty at the start, or all cells.")
+        Score, typer.Option(help="Cells to score: those empty at the start, or all.")
     ] = Score.empty,
-    runs: Annotated[int, typer.Option(metavar="N", help="The size of the ensemble.")] = 200,
+    runs: Annotated[int, typer.Option(metavar="N", help="Number of simulations.")] = 200,
     seed: shared.Seed = None,
     dt: shared.Step = 1.0,
     workers: shared.Workers = None,
     scheduler: shared.Scheduler = None,
     formats: shared.Formats = None,
 ) -> None:
-    """Forecast years that have passed, and score that beside no change, chance and a plain logit."""
+    """Forecast a past period, and score it against what was built.
+
+    The scores are compared with three baselines: no change, random allocation and logistic regression.
+    """
     from geo_urbanca.calibration.observed import check_period
     from geo_urbanca.study import load_study
     from geo_urbanca.validation import validate

@@ -1,4 +1,4 @@
-"""What the six algorithms share: parameters that stand for the command's options, and the call itself."""
+"""What the six algorithms share: parameters that map to the command's options, and the call itself."""
 
 from __future__ import annotations
 
@@ -72,8 +72,8 @@ class Algorithm(QgsProcessingAlgorithm):
         return type(self)()
 
     def initAlgorithm(self, config: Values | None = None) -> None:
-        """Add the parameters. The one that asks for the command is tucked away once that is found."""
-        # Parameters that are passed on as they are, by the option that each stands for.
+        """Add the parameters. The one that asks for the command is advanced if the command is found."""
+        # Parameters that are passed on as they are, each with its command-line option.
         self.options: dict[str, str] = {}
         ask = QgsProcessingParameterFile("COMMAND", f"The {command.NAME} command", optional=True)
         # QGIS's own filter, *.*, refuses a name without a dot.
@@ -135,7 +135,7 @@ class Algorithm(QgsProcessingAlgorithm):
         except command.CommandError as error:
             message = str(error)
         except OSError as error:
-            message = f"{error.filename}: {error.strerror}.\nChoose a folder that you may write to."
+            message = f"{error.filename}: {error.strerror}.\nChoose a folder where you have write permission."
         raise QgsProcessingException(message)
 
     def study(self, values: Values, context: QgsProcessingContext) -> Path:
@@ -190,7 +190,7 @@ def field_parameter(name: str, label: str, layer: str) -> QgsProcessingParameter
 
 
 def remember_study(path: Path) -> None:
-    """Have the next dialog offer this study."""
+    """Make this study the default in the next dialog."""
     QgsSettings().setValue(_STUDY_SETTING, str(path))
 
 

@@ -19,7 +19,7 @@ from typing import IO, Any
 NAME = "geo-urbanca"
 #: Written into the zip: the Python that made it, which has geo-urbanca installed.
 ORIGIN = Path(__file__).with_name("origin.json")
-HOW_TO_INSTALL = f"""The {NAME} command was not found. It runs in a Python of its own, outside QGIS.
+HOW_TO_INSTALL = f"""The {NAME} command was not found. It runs in its own Python environment, outside QGIS.
 
 To install it you need Python 3.11 or later and the {NAME} project, as a folder or a git URL. In a terminal:
     python -m pip install --user pipx
@@ -31,7 +31,7 @@ environment's bin folder, or in Scripts on Windows. You are asked only once."""
 
 _OF_QGIS = ("PYTHON", "PROJ_", "GDAL_", "OGR_", "GEOTIFF_", "QT_", "QGIS_", "DYLD_", "LD_LIBRARY_PATH")
 _PROGRESS = re.compile(r"progress (\d+) (.*)")
-#: Seconds that a cancelled command gets to tidy up before it is killed.
+#: Seconds that a cancelled command gets to clean up before it is killed.
 _GRACE = 5
 
 
@@ -45,7 +45,7 @@ def is_command(path: str) -> bool:
 
 
 def find(chosen: str = "") -> list[str] | None:
-    """Return how to start the command: as the user chose, as the zip was made, or as it is found."""
+    """Return how to start the command: the user's choice, else the Python that made the zip, else PATH."""
     if is_command(chosen):
         return [chosen]
     with suppress(OSError, ValueError, KeyError):
@@ -93,7 +93,7 @@ def run(
     lines: queue.Queue[tuple[bool, str | None]] = queue.Queue()
     for is_output, stream in ((True, process.stdout), (False, process.stderr)):
         threading.Thread(target=_forward, args=(stream, is_output, lines), daemon=True).start()
-    printed, complaints, streams = [], [], 2
+    printed, errors, streams = [], [], 2
     try:
         while streams:
             if cancelled():
@@ -111,14 +111,14 @@ def run(
             elif step:
                 progress(int(step[1]), step[2])
             else:
-                complaints.append(line)
+                errors.append(line)
         process.wait()
     finally:
         _stop(process)
 
     if process.returncode:
-        raise CommandError(_explain(process.returncode, complaints))
-    for line in complaints:
+        raise CommandError(_explain(process.returncode, errors))
+    for line in errors:
         say(line)
     return printed
 
@@ -130,12 +130,12 @@ def _forward(stream: IO[str], is_output: bool, lines: queue.Queue[tuple[bool, st
     lines.put((is_output, None))
 
 
-def _explain(status: int, complaints: list[str]) -> str:
-    """Return the command's own message for a fault in the input, and all that it said for any other."""
-    start = next((at for at, line in enumerate(complaints) if line.startswith("Error: ")), None)
+def _explain(status: int, errors: list[str]) -> str:
+    """Return the command's own message for an input error, and its error output for any other failure."""
+    start = next((at for at, line in enumerate(errors) if line.startswith("Error: ")), None)
     if status == 2 and start is not None:
-        return "\n".join(complaints[start:])[len("Error: ") :]
-    return "\n".join([f"{NAME} ended unexpectedly, with status {status}.", *complaints[-40:]])
+        return "\n".join(errors[start:])[len("Error: ") :]
+    return "\n".join([f"{NAME} ended unexpectedly, with status {status}.", *errors[-40:]])
 
 
 def _stop(process: subprocess.Popen[str]) -> None:

@@ -33,10 +33,10 @@ _CHANGES: tuple[tuple[str, dict[str, Any]], ...] = (
 )
 #: The label and the largest value of each limit, and whether it is among the advanced parameters.
 _LIMITS = {
-    "max_edif": ("Rezoning: volume allowed (m³ for each m² of land)", 1000, False),
-    "max_cover": ("Rezoning: share of the land that may be covered (0 to 1)", 1, True),
-    "max_height": ("Rezoning: height allowed (m)", 1000, True),
-    "min_lot": ("Rezoning: smallest lot (m²)", 1e9, True),
+    "max_edif": ("Rezoning: maximum building volume (m³ per m² of land)", 1000, False),
+    "max_cover": ("Rezoning: maximum lot coverage (0 to 1)", 1, True),
+    "max_height": ("Rezoning: maximum height (m)", 1000, True),
+    "min_lot": ("Rezoning: minimum lot size (m²)", 1e9, True),
 }
 
 
@@ -46,7 +46,7 @@ class Run(ResultAlgorithm):
     subcommand = "run"
     title = "3. Run a forecast"
     about = (
-        "Grows the town to a year, many times over, and maps where building is likely.\n"
+        "Simulates the town's growth up to a year many times, and maps where new buildings are likely.\n"
         "The maps are added in groups; turn on the Temporal Controller to see the growth year by year. The "
         "report opens from the Results Viewer. Choose a result folder if you want to keep them.\n"
         "The first run on a computer takes a minute or two longer, while the model is compiled."
@@ -56,7 +56,7 @@ class Run(ResultAlgorithm):
         """Add the study, the years and the number of runs."""
         self.add_toml("STUDY", "Study")
         self.add_year("--to", "To the end of", 20)
-        self.add_whole_number("--runs", "Number of runs", 20, 1, 100_000)
+        self.add_whole_number("--runs", "Number of simulations", 20, 1, 100_000)
         self.add_toml("PARAMS", "Calibrated parameters", "--params", optional=True)
         self.add_toml("SCENARIO", "Scenario", "--scenario", optional=True)
         self.add_whole_number("--from", "Start from an earlier year", None, 1000, 2500, advanced=True)
@@ -69,11 +69,11 @@ class Compare(ResultAlgorithm):
     subcommand = "compare"
     title = "4. Compare scenarios"
     about = (
-        "Runs the town with and without a change, and maps the difference.\n"
+        "Simulates the town with and without a change, and maps the difference.\n"
         "For a rezoning, draw its outline in a scratch layer, or select parcels and tick Selected features "
-        "only. Then say what is to be allowed there: the plan of another zone, or limits of your own.\n"
+        "only. Then choose what to allow there: the rules of another zone, or your own limits.\n"
         "The rezoning is saved as a scenario file in the result folder. New streets, transit lines and "
-        "projects are written in such files."
+        "projects can only be given in scenario files."
     )
 
     def declare(self) -> None:
@@ -85,7 +85,7 @@ class Compare(ResultAlgorithm):
         labels = [label for label, _ in _CHANGES]
         self.add(QgsProcessingParameterEnum("CHANGE", "Rezoning: what changes", labels, defaultValue=0))
         self.add(
-            QgsProcessingParameterString("LIKE_ZONE", "Rezoning: take the plan of this zone", optional=True)
+            QgsProcessingParameterString("LIKE_ZONE", "Rezoning: copy the rules of this zone", optional=True)
         )
         decimal = QgsProcessingParameterNumber.Type.Double
         for key, (label, most, advanced) in _LIMITS.items():
@@ -94,14 +94,14 @@ class Compare(ResultAlgorithm):
             )
         files = QgsProcessing.SourceType.TypeFile
         self.add(QgsProcessingParameterMultipleLayers("SCENARIOS", "Scenario files", files, optional=True))
-        self.add_whole_number("--runs", "Number of runs", 50, 2, 100_000)
+        self.add_whole_number("--runs", "Number of simulations", 50, 2, 100_000)
         self.add_toml("PARAMS", "Calibrated parameters", "--params", optional=True)
         self.declare_result()
 
     def prepareAlgorithm(
         self, values: Values, context: QgsProcessingContext, feedback: QgsProcessingFeedback
     ) -> bool:
-        """Take hold of the area, which may be done only in the main thread."""
+        """Get the area's layer. QGIS allows this only in the main thread."""
         self.area = given_inputs(self, ["AREA"], values, context).get("AREA")
         return super().prepareAlgorithm(values, context, feedback)
 

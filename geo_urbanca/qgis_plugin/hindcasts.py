@@ -1,4 +1,4 @@
-"""Fitting the model to the years that have passed, and testing it on them."""
+"""Fitting the model to a past period, and testing it on one."""
 
 from __future__ import annotations
 
@@ -16,9 +16,9 @@ class Calibrate(Algorithm):
     subcommand = "calibrate"
     title = "5. Calibrate"
     about = (
-        "Fits the model to where buildings really went up between two years, and writes the parameters to a "
+        "Fits the model to where buildings were built between two years, and writes the parameters to a "
         "file that the forecast, the comparison and the validation can use.\n"
-        "The study's buildings need years. Leave the latest years out, so that you can validate on them."
+        "The buildings need construction years. Leave out the latest years, so that you can validate on them."
     )
 
     def declare(self) -> None:
@@ -43,9 +43,9 @@ class Validate(ResultAlgorithm):
     subcommand = "validate"
     title = "6. Validate"
     about = (
-        "Rebuilds the town as it stood in a past year, forecasts from there, and maps hits, misses and false "
-        "alarms against what was really built.\n"
-        "The study's buildings need years. For a fair test, use years that the parameters were not fitted on."
+        "Reconstructs the town of a past year, forecasts from there, and maps hits, misses and false "
+        "alarms against what was actually built.\n"
+        "The buildings need construction years. For a fair test, use a period not used for calibration."
     )
 
     def declare(self) -> None:
@@ -54,5 +54,5 @@ class Validate(ResultAlgorithm):
         self.add_toml("PARAMS", "Calibrated parameters", "--params", optional=True)
         self.add_year("--from", "From the end of", -15)
         self.add_year("--to", "To the end of", 0)
-        self.add_whole_number("--runs", "Number of runs", 200, 2, 100_000)
+        self.add_whole_number("--runs", "Number of simulations", 200, 2, 100_000)
         self.declare_result()

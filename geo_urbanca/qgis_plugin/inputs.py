@@ -31,7 +31,7 @@ class Input:
         self.source = algorithm.parameterAsSource(values, name, context)
         if self.source is None:
             raise QgsProcessingException(algorithm.invalidSourceError(values, name))
-        # A value that carries a selection or a limit on features is no plain layer.
+        # A value that carries a selection or a limit on features is not a plain layer.
         plain = isinstance(values[name], (str, QgsVectorLayer))
         layer = algorithm.parameterAsVectorLayer(values, name, context) if plain else None
         self.file = _file_of(layer) if layer is not None else ""
@@ -43,7 +43,7 @@ class Input:
     def save(self, folder: Path, context: QgsProcessingContext, feedback: QgsProcessingFeedback) -> Path:
         """Write the features to a new GeoPackage. An earlier copy stays, as an earlier study may name it."""
         source, path = self.source, unused(folder / f"{self.name}.gpkg")
-        # The command mends or reports invalid shapes itself; QGIS would stop at the first, or drop it.
+        # The command repairs or reports invalid shapes itself; QGIS would stop at the first, or drop it.
         unchecked = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
         features = source.getFeatures(QgsFeatureRequest(), unchecked)
         first = next(features, None)
@@ -69,8 +69,8 @@ class Input:
                 raise QgsProcessingException("Cancelled.")
             if writer.hasError() or not writer.addFeature(feature):
                 raise QgsProcessingException(f"{path} cannot be written: {writer.errorMessage()}")
-        del writer  # QGIS closes the file when the writer goes.
-        feedback.pushInfo(f"{source.sourceName()} is saved as it stands in QGIS, in {path}")
+        del writer  # QGIS closes the file when the writer is deleted.
+        feedback.pushInfo(f"{source.sourceName()} was saved in its current state to {path}")
         return path
 
 
@@ -82,7 +82,7 @@ def given_inputs(
 
 
 def unused(path: Path) -> Path:
-    """Return the path, or the first of name-2, name-3 and so on at which there is nothing yet."""
+    """Return the path, or the first of name-2, name-3 and so on that does not exist yet."""
     numbered = (path.with_name(f"{path.stem}-{number}{path.suffix}") for number in itertools.count(2))
     return next(each for each in itertools.chain([path], numbered) if not each.exists())
 
@@ -94,7 +94,7 @@ def file_behind(layer: QgsVectorLayer) -> Path | None:
 
 
 def _file_of(layer: QgsVectorLayer) -> str:
-    """Return the layer's file as the command names it, or "" if QGIS shows something else than is in it."""
+    """Return the layer's file as the command names it, or "" if what QGIS shows differs from the file."""
     path, provider = file_behind(layer), layer.dataProvider()
     if path is None or path.suffix.lower() not in _READ_AS_THEY_ARE:
         return ""

@@ -34,7 +34,7 @@ class Provider(QgsProcessingProvider):
 
 
 class Plugin:
-    """Adds the provider when QGIS or ``qgis_process`` starts, and takes it away again."""
+    """Adds the provider when QGIS or ``qgis_process`` starts, and removes it on unloading."""
 
     def __init__(self) -> None:
         self.provider: Provider | None = None

@@ -33,7 +33,7 @@ class ResultAlgorithm(Algorithm):
 
     def declare_result(self) -> None:
         """Add the parameters and outputs that come last in every such dialog."""
-        self.add_whole_number("--seed", "Seed of the random numbers", 1, 0, 2**31 - 1, advanced=True)
+        self.add_whole_number("--seed", "Random seed", 1, 0, 2**31 - 1, advanced=True)
         self.add(QgsProcessingParameterBoolean("LOAD", "Add the maps to this project", True))
         self.add(QgsProcessingParameterFolderDestination("OUTPUT", "Result folder"))
         self.addOutput(QgsProcessingOutputVectorLayer("CELLS", "Cells"))
@@ -49,7 +49,7 @@ class ResultAlgorithm(Algorithm):
     def prepareAlgorithm(
         self, values: Values, context: QgsProcessingContext, feedback: QgsProcessingFeedback
     ) -> bool:
-        """Choose the folder. A result that the project shows is not replaced under the user's eyes."""
+        """Choose the folder. A result that the project shows is never overwritten."""
         asked = Path(self.parameterAsFileOutput(values, "OUTPUT", context)).absolute()
         layers = context.project().mapLayers().values() if context.project() else []
         shown = {path.resolve() for path in map(file_behind, layers) if path}

@@ -29,7 +29,7 @@ _LAYERS = {
     "CELLS": ("--cells", "Parcels, or other cells", _POLYGONS, False),
     "BUILDINGS": ("--buildings", "Buildings: footprints, points or a table", _ANY, False),
     "STREETS": ("--streets", "Streets", [QgsProcessing.SourceType.TypeVectorLine], False),
-    "ZONING": ("--zoning", "Zoning, if it is a layer of its own", _POLYGONS, False),
+    "ZONING": ("--zoning", "Zoning, if it is a separate layer", _POLYGONS, False),
     "BUILDINGS_TABLE": ("--buildings", "Table that describes the footprints", _ANY, True),
     "LIMITS": ("--limits", "Table of the plan's limits by zone", _ANY, True),
     "PROTECTED": ("--protected", "Protected land", _POLYGONS, True),
@@ -58,13 +58,13 @@ class CreateStudy(Algorithm):
     subcommand = "init"
     title = "1. Create a study"
     about = (
-        "Looks at your layers and writes a study: a text file that says what each of them holds. "
+        "Reads your layers and writes a study: a text file that describes what each of them contains. "
         "The other algorithms start from it.\n"
-        "Parcels alone are enough, and so is an OpenStreetMap file alone. Fields, units, use codes and the "
+        "Either parcels or an OpenStreetMap file is enough. Fields, units, use codes and the "
         "plan's limits are guessed, and every guess is listed in the log. Correct a wrong one under "
         "Advanced Parameters, or in the study.\n"
-        "A layer that is unsaved, filtered, joined or being edited is copied as it stands into a folder "
-        "beside the study."
+        "A layer that is unsaved, filtered, joined or being edited is copied in its current state to a "
+        "folder beside the study."
     )
 
     def declare(self) -> None:
@@ -72,7 +72,7 @@ class CreateStudy(Algorithm):
         for name, (_, label, kinds, advanced) in _LAYERS.items():
             self.add(QgsProcessingParameterFeatureSource(name, label, kinds, optional=True), "", advanced)
         osm = "OpenStreetMap files (*.osm *.pbf *.bz2 *.gz *.xml)"
-        label = "OpenStreetMap file, for whatever is not given above"
+        label = "OpenStreetMap file, for any layer not given above"
         self.add(QgsProcessingParameterFile("OSM", label, optional=True, fileFilter=osm), "--osm")
         self.add_whole_number("--year", "Year that the data describe", None, 1800, 2500)
         self.add(QgsProcessingParameterString("NAME", "Name of the town", optional=True), "--name")
@@ -87,7 +87,7 @@ class CreateStudy(Algorithm):
     def prepareAlgorithm(
         self, values: Values, context: QgsProcessingContext, feedback: QgsProcessingFeedback
     ) -> bool:
-        """Take hold of the layers, which may be done only in the main thread."""
+        """Get the layers. QGIS allows this only in the main thread."""
         self.inputs = given_inputs(self, list(_LAYERS), values, context)
         return True
 

@@ -114,8 +114,8 @@ def test_bad_input_ends_with_status_2_and_writes_nothing(study, tmp_path, comman
     foreign.write_text('rule_set = "0123"\n[parameters]\n', encoding="utf-8")
     out = tmp_path / "out"
     for words, expected in [
-        (("calibrate", study, "--from", 1990, "--to", 2005, "-o", study), "no parameter file"),
-        (("calibrate", study, "--from", 1990, "--to", 2005, "-o", tmp_path), "no parameter file"),
+        (("calibrate", study, "--from", 1990, "--to", 2005, "-o", study), "not a parameter file"),
+        (("calibrate", study, "--from", 1990, "--to", 2005, "-o", tmp_path), "not a parameter file"),
         (("calibrate", study, "--from", 2005, "--to", 1990, "-o", out), "after the end year"),
         (("calibrate", study, "--from", 2005, "--to", 2030, "-o", out), "End in 2020"),
         (("calibrate", study, "--from", 1950, "--to", 1951, "-o", out), "longer period"),

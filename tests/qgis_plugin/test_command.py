@@ -43,10 +43,13 @@ def test_qgis_variables_are_removed_and_others_kept():
 
 
 @pytest.mark.parametrize(
-    ("status", "expected"), [(2, r"^a\.toml: wrong\.\nMend it\.$"), (1, r"(?s)unexpectedly.*a warning.*Mend")]
+    ("status", "expected"),
+    [(2, r"^a\.toml: wrong\.\nCorrect it\.$"), (1, r"(?s)unexpectedly.*a warning.*Correct")],
 )
-def test_a_fault_in_the_input_is_told_from_a_crash(status, expected):
-    code = f"import sys; sys.stderr.write('a warning\\nError: a.toml: wrong.\\nMend it.'); sys.exit({status})"
+def test_an_input_error_is_distinguished_from_a_crash(status, expected):
+    code = (
+        f"import sys; sys.stderr.write('a warning\\nError: a.toml: wrong.\\nCorrect it.'); sys.exit({status})"
+    )
     with pytest.raises(command.CommandError, match=expected):
         run(code)
 
@@ -58,10 +61,10 @@ def test_cancelling_ends_a_command_that_ignores_the_interrupt(tmp_path, monkeypa
         "file = open(sys.argv[1], 'wb', 0)\n"
         "for _ in range(3000): file.write(b'.'); print('busy'); time.sleep(0.01)"
     )
-    assert run(code, str(tmp_path / "pulse"), cancelled=bool)[0] is None
-    size = (tmp_path / "pulse").stat().st_size
+    assert run(code, str(tmp_path / "heartbeat"), cancelled=bool)[0] is None
+    size = (tmp_path / "heartbeat").stat().st_size
     time.sleep(0.3)
-    assert (tmp_path / "pulse").stat().st_size == size < 3000
+    assert (tmp_path / "heartbeat").stat().st_size == size < 3000
 
 
 def test_the_zip_serves_qgis_3_22_to_4_with_only_qgis_and_the_standard_library(tmp_path):

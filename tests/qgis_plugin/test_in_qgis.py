@@ -95,7 +95,7 @@ def test_options_reach_the_command_and_progress_comes_back(seen, town):
     assert "progress " not in seen["run"]["log"]
 
 
-@pytest.mark.parametrize(("name", "title"), [("run", "Chance"), ("compare", "Pré"), ("validate", "")])
+@pytest.mark.parametrize(("name", "title"), [("run", "Probability"), ("compare", "Pré"), ("validate", "")])
 def test_results_are_loaded_styled(seen, name, title):
     layers = seen[name]["layers"]
     assert all(layer["features"] for layer in layers)

@@ -19,26 +19,26 @@ STATE = {
 }
 VOLUMES = ("vol_res", "vol_shop", "vol_mall", "vol_ind")
 
-#: With STATE, these make a prepared state.
+#: With STATE, these make a prepared state. The paper calls the limits the edification and covering indices.
 LIMITS = {
     "area_net": "Area without water, roads and protected land (m²)",
-    "max_edif": "Edification index allowed (m³/m²)",
-    "max_cover": "Covering index allowed (m²/m²)",
+    "max_edif": "Maximum building volume per land area (m³/m²)",
+    "max_cover": "Maximum lot coverage (m²/m²)",
 }
 
 #: The rest of the plan. A prepared state may leave these out.
 PLAN = {
     "plan_zone": "Zone",
-    "max_height": "Height allowed (m)",
-    "min_lot": "Smallest lot allowed (m²)",
-    "zone_lot": "Typical lot of the zone (m²)",
+    "max_height": "Maximum height (m)",
+    "min_lot": "Minimum lot size (m²)",
+    "zone_lot": "Typical lot size in the zone (m²)",
     "allow_res": "Homes and offices allowed",
     "allow_shop": "Small shops allowed",
     "allow_mall": "Shopping centres allowed",
     "allow_ind": "Industry allowed",
     "allow_farm": "Farming allowed",
     "is_border": "Fixed border cell",
-    "is_estate": "Free land is to be divided into lots",
+    "is_estate": "Free land will be subdivided into lots",
 }
 
 #: Other facts about the lot. A prepared state may leave these out.
@@ -46,8 +46,8 @@ LOT = {
     "area_civic": "Civic land (m²)",
     "vol_civic": "Volume of civic buildings (m³)",
     "n_built": "Buildings (count)",
-    "n_recent": "Recent buildings (count, fading with age)",
-    "lot_front": "Boundary shared with no other lot (m)",
+    "n_recent": "Recent buildings (count, weighted by recency)",
+    "lot_front": "Frontage: boundary shared with no other lot (m)",
     "lot_shape": "Compactness (1 is a circle)",
 }
 
@@ -61,9 +61,9 @@ ACCESS = {
     "dist_rail": "Distance to a railway (m)",
     "dist_mway": "Distance to a motorway (m)",
     "dist_river": "Distance to a river (m)",
-    "time_stat": "Walk to a station (min)",
-    "time_stop": "Walk to a stop or station (min)",
-    "time_exit": "Drive to a motorway exit (min)",
+    "time_stat": "Walking time to a station (min)",
+    "time_stop": "Walking time to a stop or station (min)",
+    "time_exit": "Driving time to a motorway exit (min)",
 }
 
 #: Volume with a permit that is not finished yet, in the order of VOLUMES. Present only with a delay.
@@ -79,7 +79,7 @@ RESULT = {
     "new_vol": "New volume (m³)",
     "new_vol_lo": "New volume, 5th percentile (m³)",
     "new_vol_hi": "New volume, 95th percentile (m³)",
-    "p_built": "Chance of a new building (0 to 1)",
+    "p_built": "Probability of a new building (0 to 1)",
     "new_year": "Typical year of the first new building",
     "main_use": "Main use",
     "vol_left": "Capacity left in the plan (m³)",
@@ -87,7 +87,7 @@ RESULT = {
     "q_shop": "Attractiveness for shops (0 to 10)",
     "q_office": "Attractiveness for offices (0 to 10)",
     "q_industry": "Attractiveness for industry (0 to 10)",
-    "rent_home": "Rent of homes (per m³ and year)",
+    "rent_home": "Rent of homes (per m³ per year)",
 }
 
 #: The values of ``main_use``.

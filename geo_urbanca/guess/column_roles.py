@@ -30,7 +30,7 @@ _ZONE_WORD = r"(?i)zon[ea]\b"
 
 @dataclass(eq=False)
 class TableGuess:
-    """One table of a study in the making: its keys, and a remark on each guess."""
+    """One table of a draft study: its keys, and a comment on each guess."""
 
     table: Table
     vocabulary: Vocabulary
@@ -46,7 +46,7 @@ class TableGuess:
         self.shape = dimension(rows) if isinstance(rows, gpd.GeoDataFrame) else -1
 
     def free(self) -> list[str]:
-        """Return the columns that have no part yet."""
+        """Return the columns that have no role yet."""
         kinds = self.table.frame.dtypes.items()
         names = [name for name, kind in kinds if isinstance(name, str) and kind.name != "geometry"]
         return [name for name in names if name not in self.taken]
@@ -74,7 +74,7 @@ class TableGuess:
         """Give `key` the likeliest column whose values fit, unless it has one."""
         for name, certain in [] if key in self.keys else self.named(role or key):
             if (certain or not sure) and fits(name):
-                self.set(key, name, "" if certain else "only part of the name fits")
+                self.set(key, name, "" if certain else "only part of the name matches")
                 return
 
     def named(self, role: str) -> list[tuple[str, bool]]:
@@ -88,7 +88,7 @@ class TableGuess:
         except InputError:
             return np.full(len(self.sample.frame), np.nan)
 
-    def middle(self, name: str) -> float:
+    def median(self, name: str) -> float:
         """Return the median of a column's positive numbers, or NaN."""
         values = self.values(name)
         return float(np.median(values[values > 0])) if (values > 0).any() else np.nan
@@ -111,7 +111,7 @@ def guess_zone(draft: TableGuess, *, is_zoning: bool = False) -> None:
     for name in [] if "zone" in draft.keys or draft.shape < 2 else draft.free():
         counts = draft.distinct(name)
         if counts[counts.index.astype(str).str.contains(_ZONE_WORD)].sum() > len(draft.sample.frame) / 2:
-            draft.set("zone", name, "found by its values alone")
+            draft.set("zone", name, "guessed from its values only")
             break
     if not is_zoning:
         return
@@ -121,7 +121,7 @@ def guess_zone(draft: TableGuess, *, is_zoning: bool = False) -> None:
     ]
     if "zone" not in draft.keys and texts:
         first = next((name for name in texts if len(draft.distinct(name)) > 1), texts[0])
-        draft.set("zone", first, "it is merely the first column of text")
+        draft.set("zone", first, "it is only the first column of text")
 
 
 def guess_use(draft: TableGuess) -> None:
@@ -148,7 +148,7 @@ def guess_use(draft: TableGuess) -> None:
     draft.pick("use", lambda name: understood(name) >= 0.5)
     for name in [] if "use" in draft.keys else draft.free():
         if fold(name) not in columns.LABELS and is_coded(name):
-            draft.set("use", name, "" if understood(name) > 0.9 else "found by its values alone")
+            draft.set("use", name, "" if understood(name) > 0.9 else "guessed from its values only")
             break
     draft.pick("use", lambda name: 0 < len(draft.distinct(name)) <= _MOST_CODES, sure=True)
     if "use" not in draft.keys:
@@ -204,33 +204,33 @@ def guess_sizes(draft: TableGuess, *, is_cells: bool = False) -> None:
     """Find the columns of building years and sizes, and their units."""
     draft.taken.update(name for name in draft.free() if fold(name) in columns.LABELS)
     draft.pick("year", lambda name: _are_years(draft, name, 2 if is_cells else 1))
-    draft.pick("volume", lambda name: draft.middle(name) > 10, sure=True)
-    draft.pick("footprint", lambda name: draft.middle(name) > 5 and (is_cells or draft.shape < 2))
-    areas = [(name, sure) for name, sure in draft.named("floor_area") if draft.middle(name) > 5]
+    draft.pick("volume", lambda name: draft.median(name) > 10, sure=True)
+    draft.pick("footprint", lambda name: draft.median(name) > 5 and (is_cells or draft.shape < 2))
+    areas = [(name, sure) for name, sure in draft.named("floor_area") if draft.median(name) > 5]
     if draft.has("LOC_ID"):
         # In MassGIS this is the finished area of any building; elsewhere, only the part that is homes.
         areas.sort(key=lambda each: fold(each[0]) != "res_area")
     if areas and "floor_area" not in draft.keys:
         names = [name for name, sure in areas if sure][:_MOST_FLOOR_AREAS] or [areas[0][0]]
-        draft.set("floor_area", names, "" if areas[0][1] else "only part of the name fits")
+        draft.set("floor_area", names, "" if areas[0][1] else "only part of the name matches")
     if not {"floor_area", "volume"} & draft.keys.keys():
         for name in [name for name, sure in draft.named("area") if sure and _is_built_area(draft, name)][:1]:
             draft.set("floor_area", [name], "it may be the area of the lot or the footprint")
-    draft.pick("floors", lambda name: draft.middle(name) < 40)
+    draft.pick("floors", lambda name: draft.median(name) < 40)
     draft.pick("height", lambda name: _are_heights(draft, name))
     for name in [] if is_cells or "year" in draft.keys else draft.free():
         values = draft.values(name)
         known = values[(values > 0) & (values != 9999)]
         if len(np.unique(known)) >= 5 and known.min() > 1000 and 1850 < np.median(known) < known.max() < 2100:
-            draft.set("year", name, "found by its values alone")
+            draft.set("year", name, "guessed from its values only")
             break
     _guess_units(draft, is_cells)
 
 
 def _is_built_area(draft: TableGuess, name: str) -> bool:
-    """Say whether a column merely called an area may be of floors. Beside polygons, it is often their own."""
-    if not draft.middle(name) > 5 or draft.shape < 2:
-        return draft.middle(name) > 5
+    """Say whether a column named just "area" may be floor area. In a polygon layer it is often shape area."""
+    if not draft.median(name) > 5 or draft.shape < 2:
+        return draft.median(name) > 5
     if "year" not in draft.keys:
         return False
     # A lot has an area whether or not it is built on.
@@ -239,9 +239,9 @@ def _is_built_area(draft: TableGuess, name: str) -> bool:
 
 
 def _are_heights(draft: TableGuess, name: str) -> bool:
-    """Tell the heights of buildings from those of their roofs, and from heights above the sea."""
-    height = draft.middle(name)
-    storey = height / draft.middle(draft.keys["floors"]) if "floors" in draft.keys else np.nan
+    """Say whether a column holds building heights, and not roof heights or elevations above sea level."""
+    height = draft.median(name)
+    storey = height / draft.median(draft.keys["floors"]) if "floors" in draft.keys else np.nan
     return (
         2 <= height < 200 and not (storey < 2 or storey > 25) and not ("roof" in words(name) and height < 4)
     )
@@ -264,33 +264,36 @@ def _guess_units(draft: TableGuess, is_cells: bool) -> None:
     if sizes and "units" not in keys:
         # A house is about 150 m² or 1,600 square feet; 450 m³ or 16,000 cubic feet.
         house = 450 * 35.3 if sizes[0] == keys.get("volume") else 150 * 10.76
-        middle, doubt = draft.middle(sizes[0]), ""
+        median, doubt = draft.median(sizes[0]), ""
         if stated := next(filter(None, map(unit_of, sizes)), None):
             feet = stated == "feet"
         elif draft.shape == 2 and not is_cells and sizes[0] != keys.get("volume"):
-            ground = shapely.area(in_metres(draft.sample.frame).to_numpy())
+            footprint = shapely.area(in_metres(draft.sample.frame).to_numpy())
             floors = draft.values(keys["floors"]) if "floors" in keys else 2
             ratio = (
-                pd.Series(draft.values(sizes[0])).where(lambda area: area > 0).div(ground * floors).median()
+                pd.Series(draft.values(sizes[0]))
+                .where(lambda area: area > 0)
+                .div(footprint * floors)
+                .median()
             )
-            feet, doubt = ratio > 4, "told from its ratio to the footprints" * bool(2 < ratio < 6)
+            feet, doubt = ratio > 4, "guessed from its ratio to the footprints" * bool(2 < ratio < 6)
         else:
-            feet = middle > house * (0.2 if in_feet else 0.5)
-            doubt = f"told from a median of {middle:,.0f}" * bool(
-                0.2 < middle / house < 0.7 or feet != in_feet
+            feet = median > house * (0.2 if in_feet else 0.5)
+            doubt = f"guessed from a median of {median:,.0f}" * bool(
+                0.2 < median / house < 0.7 or feet != in_feet
             )
         draft.set("units", "feet" if feet else "metres", doubt, column=False)
     if "height" in keys:
-        height, doubt = draft.middle(keys["height"]), ""
+        height, doubt = draft.median(keys["height"]), ""
         if stated := unit_of(keys["height"]):
             feet = stated == "feet"
         elif "floors" in keys:
-            feet = height / draft.middle(keys["floors"]) > 7
+            feet = height / draft.median(keys["floors"]) > 7
         elif "units" in keys:
             feet = keys["units"] == "feet" and height > 10
         else:
             feet = height > (10 if in_feet else 22)
-            doubt = f"told from a median of {height:.0f}" * (height > 14)
+            doubt = f"guessed from a median of {height:.0f}" * (height > 14)
         key = "height_units" if "units" in keys else "units"
         if keys.get("units") != (units := "feet" if feet else "metres"):
             draft.set(key, units, doubt, column=False)

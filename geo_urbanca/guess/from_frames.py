@@ -45,7 +45,7 @@ def town_from_frames(
     year
         The year that the data describe; by default that of the newest building.
     vacancy
-        The share of homes, offices and shops that start empty.
+        The share of homes, offices and shops that are vacant at the start.
     """
     several = buildings if isinstance(buildings, list | tuple) else [] if buildings is None else [buildings]
     names = ["buildings"] if len(several) == 1 else [f"buildings {n + 1}" for n in range(len(several))]

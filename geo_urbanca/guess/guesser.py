@@ -46,7 +46,7 @@ class Guesser:
     fields
         The columns that the user chose, by their key in FIELDS.
     crs, units
-        The CRS of files that name none, and the units of buildings and limits, if the user gave them.
+        The CRS of files that have none, and the units of buildings and limits, if the user gave them.
     """
 
     reader: Reader
@@ -90,7 +90,7 @@ class Guesser:
         if plan:
             guess_zone(plan, is_zoning=True)
         if own:
-            # A stray column with one of the model's names says nothing of the town.
+            # A column that only happens to have one of the model's names is not data on the town.
             stray = (*columns.STATE, *columns.LIMITS, *columns.LOT, *columns.ACCESS, *columns.RESULT)
             own.taken.update(name for name in own.free() if fold(name) in stray)
             if not plan:
@@ -177,7 +177,7 @@ class Guesser:
         guess_sizes(draft, is_cells=is_cells)
 
     def _buildings_on_cells(self, draft: TableGuess, own: TableGuess, files: list[TableGuess]) -> None:
-        """Take buildings from the cells' columns, unless the files already say as much."""
+        """Take buildings from the cells' columns, unless the building files already give that data."""
         said = {key for each in files for key in each.keys}
         chosen = bool(draft.keys)
         if not chosen and (any(each.shape < 2 for each in files) or {"volume", "floor_area"} & said):
@@ -198,8 +198,8 @@ class Guesser:
         for key in LIMIT_KEYS:
             draft.pick(key, lambda name: not np.isnan(draft.values(name)).all(), sure=not table)
         if table or layer in self.tables.get("zoning", []):
-            draft.pick("max_height", lambda name: draft.middle(name) > 0, "height")
-            draft.pick("max_floors", lambda name: draft.middle(name) > 0, "floors")
+            draft.pick("max_height", lambda name: draft.median(name) > 0, "height")
+            draft.pick("max_floors", lambda name: draft.median(name) > 0, "floors")
         if not set(LIMIT_KEYS) & draft.keys.keys():
             if table:
                 remedy = f"Name its columns of limits {examples(LIMIT_KEYS, 10)}."
@@ -208,9 +208,9 @@ class Guesser:
         height, lot = draft.keys.get("max_height"), draft.keys.get("min_lot")
         stated = self.units or (unit_of(height) if height else None) or (unit_of(lot) if lot else None)
         if height or lot:
-            feet = draft.middle(height) >= 28 if height else draft.middle(str(lot)) >= 4000
+            feet = draft.median(height) >= 28 if height else draft.median(str(lot)) >= 4000
             units = stated if stated in ("metres", "feet") else "feet" if feet else "metres"
-            draft.set("units", units, "" if stated else "told from the values", column=False)
+            draft.set("units", units, "" if stated else "guessed from the values", column=False)
             if lot and (lot_units := unit_of(lot)) and lot_units != units:
                 draft.set("lot_units", lot_units, column=False)
         self.tables["limits"] = [draft]

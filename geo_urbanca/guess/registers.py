@@ -1,4 +1,4 @@
-"""The codes of national building registers, and the words for a building that does not stand."""
+"""The codes of national building registers, and the words for a demolished or planned building."""
 
 from __future__ import annotations
 

@@ -15,8 +15,8 @@ from geo_urbanca.prepare.zones import INFERRED_ZONES
 from geo_urbanca.study.schema import FORMAT, StudyFile
 
 _HEADINGS = {
-    "cells": "The polygons that grow, and their columns.",
-    "buildings": "What stands today. Without a path, these are columns of the cells.",
+    "cells": "The polygons to simulate (parcels, blocks or zones), and their columns.",
+    "buildings": "Existing buildings. Without a path, these are columns of the cells.",
     "zoning": "Each cell takes the zone that covers most of it.",
     "limits": "The columns that hold the plan's limits.",
     "land": "A layer of protected, farm, civic, road, water or border land.",
@@ -25,20 +25,20 @@ _MEANINGS = {
     "key": "this table's column of ids",
     "cell_key": "the cells' column of the same ids",
     "footprint_key": "the footprints' column of the same ids",
-    "floor_area": "gross; of several, the first that is above 0",
-    "leave_out": "buildings of this status do not stand",
-    "units": "metres or feet; areas are their squares",
+    "floor_area": "gross floor area; with several columns, the first above 0 is used",
+    "leave_out": "buildings with this status are ignored",
+    "units": "metres or feet; areas are in square metres or square feet",
     "code_list": "Massachusetts' property types",
     "border": "cells marked here count as neighbours and never change",
 }
 _CODES = "# Uses: homes, offices, shops, malls, industry, mixed, farm, civic, empty, protected, road, water."
 _PLAN = """\
-# The plan. Limits behind a # are inferred from what stands in the zone in the start year; they are not
-# the law. Remove the # and write the plan's own figure. Other keys are floor_area_ratio, open_space,
+# The plan. Limits after a # are inferred from the zone's buildings in the start year; they are not the
+# legal limits. Remove the # and enter the plan's own value. Other keys are floor_area_ratio, open_space,
 # max_floors, units = "feet", land = "protected" or "farm", and border = true."""
 _LIMIT_UNITS = {
     "max_edif": "m³ per m² of land",
-    "max_cover": "share of the land",
+    "max_cover": "share of the land covered",
     "max_height": "m",
     "min_lot": "m²",
 }
@@ -50,17 +50,17 @@ def study_text(
 ) -> str:
     """Return a study file with comments."""
     lines = [
-        "# A study for geo-urbanca. Paths start from this file's folder. Look over what is marked DOUBTFUL,",
-        "# then see what the files give with `geo-urbanca check`.",
+        "# A study for geo-urbanca. Paths are relative to this file. Review the lines marked DOUBTFUL,",
+        "# then check the data with `geo-urbanca check`.",
         _line("format", FORMAT),
         _line("name", settings.name),
         _line("year", settings.year, "the data describe the end of this year"),
-        _line("credits", settings.credits, "whom the data come from, for the report"),
+        _line("credits", settings.credits, "data sources, for the report"),
     ]
     if settings.osm:
         lines += [
             "",
-            "# Lots, buildings and streets that no table below gives.",
+            "# The source of lots, buildings and streets, unless a table below gives them.",
             "[osm]",
             _line("path", settings.osm.path),
         ]
@@ -71,8 +71,8 @@ def study_text(
         given = settings.streets.model_dump(exclude_defaults=True)
         lines += ["", "[streets]", *(_line(key, value) for key, value in given.items())]
     elif not settings.osm:
-        lines += ["", "# Without streets, neighbourhoods are straight-line rings.", "# [streets]"]
-        lines.append('# path = "streets.osm"  # or, in its place: download = true')
+        lines += ["", "# Without streets, neighbourhoods use straight-line distance.", "# [streets]"]
+        lines.append('# path = "streets.osm"  # or instead: download = true')
     return "\n".join(
         [*lines, *_zones(settings, zones), *_demand(town, settings.demand), *_first_homes(town), ""]
     )
@@ -116,12 +116,16 @@ def _zones(settings: StudyFile, zones: pd.DataFrame) -> Iterator[str]:
         for key, value in own.items():
             closed = key == "max_edif"
             yield _line(
-                key, value, "closed; give a limit to open it" if closed else "DOUBTFUL: told from its name"
+                key,
+                value,
+                "closed to building; raise this limit to allow it"
+                if closed
+                else "DOUBTFUL: guessed from its name",
             )
         if zone is None or {"land", "max_edif"} & own.keys():
             continue
         if zone["sparse"]:
-            yield "# Sparsely built, so its tracts get little room until a limit is given."
+            yield "# Sparsely built, so its large parcels get little capacity unless you give a limit."
         for key in [key for key in _LIMIT_UNITS if key in zone["inferred"]]:
             value = round(zone[key]) if key == "min_lot" else float(f"{zone[key]:.3g}")
             yield "# " + _line(key, value, _LIMIT_UNITS[key])
@@ -134,40 +138,42 @@ def _zones(settings: StudyFile, zones: pd.DataFrame) -> Iterator[str]:
 def _demand(town: Town, earlier: Mapping[str, float] | None) -> Iterator[str]:
     yield from ["", "[demand]"]
     if earlier:
-        yield from (_line(key, value, "as in the run before") for key, value in earlier.items())
+        yield from (_line(key, value, "as in the previous run") for key, value in earlier.items())
         return
     origin = (
         "the trend of the ten years before the start"
         if town.demand
-        else "assumed, as buildings have no years"
+        else "assumed, as buildings have no dates"
     )
     yield "# " + _line(
-        "growth", round(town.demand.get("growth", 0.01), 4), f"homes built a year over the stock: {origin}"
+        "growth",
+        round(town.demand.get("growth", 0.01), 4),
+        f"yearly growth rate of the housing stock: {origin}",
     )
     if town.cells["vol_res"].any():
         people = round(town.cells["used_res"].sum() / 200, -1)
         path = f"{{ {town.year + 10} = {people * 1.05:.0f}, {town.year + 20} = {people * 1.1:.0f} }}"
-        yield f"# population = {path}  # an example of a path, in place of growth"
+        yield f"# population = {path}  # an example projection, instead of growth"
     yield from [
         "# turnover = 0.1  # the share of households that move each year",
-        "# vacancy = 0.05  # the share of homes, offices and shops that start empty",
+        "# vacancy = 0.05  # the share of homes, offices and shops that are vacant at the start",
         "# volume_per_person = 200  # m³",
         "",
         "[extensions]",
-        "# redevelopment = false  # whether old buildings may make way for larger ones",
+        "# redevelopment = false  # whether old buildings may be replaced by larger ones",
         "# delay = 0  # years from permit to completion",
         "",
         "[assume]",
         "# storey_height = 3.0  # m³ per m² of floor",
-        "# floors = 2  # of footprints that have no floors, height or floor area",
+        "# floors = 2  # for footprints that have no floors, height or floor area",
     ]
 
 
 def _first_homes(town: Town) -> Iterator[str]:
-    """Yield the demand of a town without homes, as the default one is in proportion to them."""
+    """Yield the demand of a town without homes, as the default demand is proportional to them."""
     if demands := town.first_demands():
         yield ""
-        yield "# DOUBTFUL: with no homes to grow from, this is a house on 1% of the lots a year, in m³."
+        yield "# DOUBTFUL: there are no homes yet, so demand (m³ a year) is one house on 1% of the lots."
         yield "# Remove these tables once the study has buildings."
     for process, formula in demands.items():
         yield f"[processes.{process}]"

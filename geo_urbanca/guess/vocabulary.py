@@ -54,7 +54,7 @@ class Vocabulary(Section):
 
     @classmethod
     def load(cls, extra: str | PathLike[str] | None = None) -> Self:
-        """Return the built-in words, behind those of the user's file `extra`."""
+        """Return the built-in words, after those of the user's file `extra`."""
         built_in = cls.model_validate(read_toml(Path(__file__).with_name("vocabulary.toml")))
         if extra is None:
             return built_in
@@ -71,7 +71,7 @@ class Vocabulary(Section):
         return {"".join(words(name)) for names in self.columns.values() for name in names}
 
     def candidates(self, role: str, names: Iterable[str]) -> list[tuple[str, bool]]:
-        """Return the columns that may play `role`, likeliest first, each with whether its name is sure."""
+        """Return the columns that may play `role`, likeliest first, and whether each name matches fully."""
         known = ["".join(words(each)) for each in self.columns[role]]
         marks = {mark for marks in UNIT_WORDS.values() for mark in marks}
         found = []

@@ -1,4 +1,4 @@
-"""Telling the encoding of text files and dBase tables from their bytes."""
+"""Detecting the encoding of text files and dBase tables from their bytes."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ def known_encoding(name: str, file: Path) -> str:
 
 
 def decode(raw: bytes, file: Path, encoding: str | None = None) -> tuple[str, list[Note]]:
-    """Return a text file's content. A byte-order mark outranks `encoding`, which outranks a guess."""
+    """Return a text file's content. A byte-order mark overrides `encoding`, which overrides a guess."""
     notes = []
     chosen = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     if not chosen and encoding:
@@ -51,7 +51,7 @@ def decode(raw: bytes, file: Path, encoding: str | None = None) -> tuple[str, li
 
 
 def dbase_encoding(table: Path) -> tuple[str, list[Note]]:
-    """Return a dBase table's encoding. Its bytes outrank its .cpg file, which is often wrong."""
+    """Return a dBase table's encoding. Its content overrides its .cpg file, which is often wrong."""
     with table.open("rb") as stream:
         raw = stream.read(_SAMPLE_BYTES)
     start = int.from_bytes(raw[8:10], "little")

@@ -1,4 +1,4 @@
-"""Finding a user's file, its companions, and what is inside an archive."""
+"""Finding a user's file, its sidecar files, and what is inside an archive."""
 
 from __future__ import annotations
 
@@ -24,18 +24,18 @@ _COMPANIONS = {
 
 
 class SizeLimits(Section):
-    """The study's ``[size]`` table: sizes past which a file is refused before memory runs out."""
+    """The study's ``[size]`` table: sizes above which a file is refused before memory runs out."""
 
     max_features: PositiveInt = 5_000_000
     max_vertices: PositiveInt = 150_000_000
     max_unzipped_mb: PositiveInt = 8_000
 
     def check(self, key: str, found: float, what: str, file: Path | str | None) -> None:
-        """Refuse `found` if it is past the limit named `key`."""
+        """Refuse `found` if it is above the limit named `key`."""
         if found > (limit := getattr(self, key)):
             raise InputError(
                 f"it has {found:,.0f} {what}, and the limit is {limit:,}.",
-                f"Cut it to the area you study, or raise {key} in the study's [size] table.",
+                f"Clip it to your study area, or raise {key} in the study's [size] table.",
                 file,
             )
 
@@ -53,7 +53,7 @@ def split_layer(source: str | PathLike[str]) -> tuple[Path, str | None]:
 
 
 def require_file(path: Path) -> None:
-    """Refuse a path that does not exist, and name the files that are like it."""
+    """Refuse a path that does not exist, and suggest files with similar names."""
     try:
         if path.exists():
             return

@@ -1,4 +1,4 @@
-"""Users' shapes as valid polygons in one metric CRS, and how they lie over one another."""
+"""Users' shapes as valid polygons in one metric CRS, and how they overlap."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ def dimension(layer: gpd.GeoDataFrame) -> int:
 
 
 def projected(layer: gpd.GeoDataFrame, crs: CRS | None) -> Shapes:
-    """Return a layer's shapes, flat and in `crs`. Those that are missing or off the map are empty."""
+    """Return a layer's shapes, in 2D and in `crs`. Missing or non-finite ones are empty."""
     geometry = layer.geometry if crs is None or layer.crs in (None, crs) else layer.geometry.to_crs(crs)
     shapes = geometry.to_numpy().copy()
     shapes[~np.isfinite(shapely.bounds(shapes)).all(axis=1)] = EMPTY
@@ -55,7 +55,7 @@ def polygons(table: Table, crs: CRS | None) -> Shapes:
         parts = shapely.get_parts(shapes[row])
         shapes[row] = shapely.union_all(parts[shapely.get_dimensions(parts) == 2])
     shapes[shapely.area(shapes) == 0] = EMPTY
-    table.note("repaired", "mended invalid shapes", invalid)
+    table.note("repaired", "repaired invalid shapes", invalid)
     return shapes
 
 
@@ -76,7 +76,7 @@ def require_overlap(layer: gpd.GeoDataFrame, name: str, cells: gpd.GeoDataFrame,
     raise InputError(
         f"does not overlap the cells. It spans {_extent(own, layer.crs)}; "
         f"the cells span {_extent(theirs, cells.crs)}.",
-        "Check that both are of the same town. If a CRS is missing or wrong, set `crs` for that file in "
+        "Check that both cover the same town. If a CRS is missing or wrong, set `crs` for that file in "
         "the study (init takes --crs for files that have none).",
         name,
     )

@@ -53,7 +53,7 @@ def read_layer(
     encoding
         The encoding of the text, in place of a guess.
     prefer
-        Parts of names. Among several layers, one that alone has such a name is taken.
+        Parts of names. Among several layers, one is chosen if no other has such a name.
     limits
         The largest sizes accepted.
     """
@@ -97,7 +97,7 @@ def _data_sets(root: Path) -> list[Path]:
 
 
 def _readable(file: Path, encoding: str | None, stack: ExitStack, notes: list[Note]) -> Path:
-    """Return the file, or a mended copy if GDAL could not read it. The user's folder is left alone."""
+    """Return the file, or a repaired copy if GDAL could not read it. The user's folder is left alone."""
 
     def scratch() -> Path:
         return Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="geo-urbanca-")))
@@ -196,7 +196,7 @@ def _read(
     if not isinstance(frame, gpd.GeoDataFrame):
         raise InputError("is a table without shapes.", _FORMATS)
     if file.suffix.lower() == ".geojson":
-        # GDAL skips, without a word, a feature whose type is misspelt.
+        # GDAL silently skips a feature whose type is misspelt.
         written = len(re.findall(rb'"geometry"\s*:\s*[{n]', file.read_bytes()))
         if written > len(frame):
             text = f"{file.name} has {written:,} shapes, but only {len(frame):,} are in a valid Feature."
@@ -213,19 +213,19 @@ def _read_features(file: Path, layer: str | None, options: dict[str, Any], notes
         # Latin-1 keeps every byte, so the text can be decoded leniently afterwards.
         frame = pyogrio.read_dataframe(file, layer, on_invalid="fix", **options | {"encoding": "latin-1"})
 
-    def mend(value: Any) -> Any:
+    def redecode(value: Any) -> Any:
         if not isinstance(value, str):
             return value
         return value.encode("latin-1", "replace").decode(options.get("encoding", "utf-8"), "ignore")
 
     for name in frame.select_dtypes(include=["object", "string"]):
-        frame[name] = frame[name].map(mend)
+        frame[name] = frame[name].map(redecode)
     notes.append(Note("repaired", f"{file.name} has broken characters in its text, which were left out."))
-    return frame.rename(columns=mend)
+    return frame.rename(columns=redecode)
 
 
 def _shapefile_encoding(file: Path, encoding: str | None, notes: list[Note]) -> str:
-    """Return the encoding under a name that GDAL knows too, once the parts are seen to belong together."""
+    """Return the encoding under a name that GDAL knows too, after checking that the files belong together."""
     table, index = companion(file, ".dbf"), companion(file, ".shx")
     with file.open("rb") as stream:
         if 2 * int.from_bytes(stream.read(28)[24:], "big") > file.stat().st_size:
@@ -240,7 +240,7 @@ def _shapefile_encoding(file: Path, encoding: str | None, notes: list[Note]) -> 
     if index and rows != (shapes := (index.stat().st_size - 100) // 8):
         raise InputError(
             f"it has {shapes:,} shapes, but its .dbf file has {rows:,} rows.",
-            "Export the layer again; a .dbf edited in a spreadsheet no longer fits its shapes.",
+            "Export the layer again; a .dbf edited in a spreadsheet no longer matches its shapes.",
         )
     if encoding:
         encoding = known_encoding(encoding, file)
@@ -258,11 +258,11 @@ def _with_crs(frame: gpd.GeoDataFrame, crs: Any, name: str, notes: list[Note]) -
         return frame
     degrees = max(abs(west), abs(east)) <= 360 and max(abs(south), abs(north)) <= 90
     if frame.crs is not None and frame.crs.is_geographic and not degrees:
-        # GeoJSON is lon/lat by definition, yet is often saved in a national grid without a word.
+        # GeoJSON is lon/lat by definition, yet is often saved in a national grid without saying so.
         notes.append(Note("warning", f"{name} claims to be in degrees, but its coordinates are not."))
     elif frame.crs is not None and not frame.crs.is_engineering:
         return frame
     elif degrees and max(east - west, north - south) < 3:
-        notes.append(Note("assumed", f"{name} names no CRS; it looks like longitude and latitude (WGS 84)."))
+        notes.append(Note("assumed", f"{name} has no CRS; it looks like longitude and latitude (WGS 84)."))
         return frame.set_crs(4326, allow_override=True)
     return frame.set_crs(None, allow_override=True)

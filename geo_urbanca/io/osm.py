@@ -72,7 +72,7 @@ def read_layers(
         The tags to make columns of, for each of GDAL's layers that is wanted: "points", "lines",
         "multilinestrings" and "multipolygons".
     areas
-        The keys that make a closed way an area, between commas.
+        The keys that make a closed way an area, separated by commas.
     where
         A filter in SQL, by layer.
     """
@@ -104,7 +104,7 @@ def read_layers(
         ) as e:
             raise InputError(
                 f"cannot be read as OpenStreetMap data ({e}).",
-                "Give a whole .osm, .osm.bz2 or .osm.pbf file. If it was cut short, download it again; "
+                "Give a complete .osm, .osm.bz2 or .osm.pbf file. If it was cut short, download it again; "
                 "if it was edited, save it as UTF-8.",
                 path,
             ) from None
@@ -154,7 +154,7 @@ def _in_order(elements: Iterator[ET.Element], folder: Path) -> Path:
     """Write XML as GDAL needs it: nodes, then ways, then relations, each once and with a positive id.
 
     Overpass writes ways before their nodes, or the same element twice, or coordinates inside ways; JOSM
-    gives new elements negative ids. GDAL would lose those shapes without a word.
+    gives new elements negative ids. GDAL would lose those shapes silently.
     """
     numbers: dict[tuple[str | None, str | None], str] = {}
     counter = itertools.count(1)

@@ -112,7 +112,7 @@ def _split_text(text: str, file: Path) -> pd.DataFrame:
     if declared := re.match(r'"?sep=(.)"?\n', text):
         delimiter, text = declared[1], text[declared.end() - 1 :]
     else:
-        # On a tie the comma loses, as it may be a decimal comma.
+        # On a tie the comma comes last, as it may be a decimal comma.
         delimiter = max("\t;|,", key=agreement)
     try:
         return pd.read_csv(

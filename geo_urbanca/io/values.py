@@ -21,7 +21,7 @@ _NO = ("0", "false", "f", "no", "n", "nein", "non", "nee", "falsch", "faux")
 
 @dataclass(frozen=True)
 class Table:
-    """A user's rows, with what is needed to read their columns and to point at a fault in them.
+    """A user's rows, with what is needed to read their columns and to report errors in them.
 
     Parameters
     ----------
@@ -30,9 +30,9 @@ class Table:
     name
         The file, for messages.
     decimal
-        The decimal mark of numbers kept as text, or None to tell it from them.
+        The decimal mark of numbers kept as text, or None to detect it.
     notes
-        Where remarks are collected.
+        Where notes are collected.
     id_column
         The column by which rows are named in messages.
     """
@@ -44,7 +44,7 @@ class Table:
     id_column: str | None = None
 
     def note(self, kind: Any, text: str, rows: Bools | None = None) -> None:
-        """Record a remark. With `rows`, it is made only if there are any, with a count and examples."""
+        """Record a note. With `rows`, it is made only if there are any, with a count and examples."""
         if rows is not None:
             if not rows.any():
                 return
@@ -90,7 +90,7 @@ class Table:
             text = per_value(text, lambda distinct: distinct.map(lambda each: re.sub(_UNIT, "", each)))
         decimal = self.decimal or self._decimal_mark(text, name, large)
         grouping = "," if decimal == "." else "."
-        # A mark that does not stand before three digits groups no thousands, and is not dropped.
+        # A mark that is not followed by three digits is not a thousands separator, and is kept.
         grouped = text.str.fullmatch(rf"[-+]?[1-9]\d{{0,2}}([{grouping}]\d{{3}})+([{decimal}]\d*)?")
         text = text.where(~grouped, text.str.replace(grouping, "", regex=False)).str.replace(",", ".")
         values = pd.to_numeric(text, errors="coerce").to_numpy(float, na_value=np.nan)
@@ -144,7 +144,7 @@ class Table:
             return
         odd = examples((repr(str(value)) for value in column[unread].unique()), 3)
         if unread.sum() > given.sum() / 2:
-            remedy = "Name another column, or mend its values" + (
+            remedy = "Name another column, or correct its values" + (
                 " (four digits)." if what == "years" else "."
             )
             raise InputError(f"it holds {odd}, which are not {what}.", remedy, self.name, f"column {name}")

@@ -81,9 +81,7 @@ def build_access(
         edges = town.measure(*project_streets(streets, cells.geometry, places, settings.margin, town.notes))
     if any(spec.metric != "straight" and _mode(spec) not in town.vertex for spec in rings.values()):
         lacking = "streets open to cars" if "walk" in town.vertex else "streets"
-        text = (
-            f"There are no {lacking}, so travel times are taken from straight lines, {DETOUR} times as long."
-        )
+        text = f"There are no {lacking}, so travel times use the straight-line distance times {DETOUR}."
         town.notes.append(Note("assumed", text))
 
     built: dict[RingSpec, Rings] = {}
@@ -167,14 +165,16 @@ class _Town:
             "dist_net": metres,
         }
 
-        how = f"sampled; two samples put its error near {error:.2%}" if error else "exact"
+        how = (
+            f"sampled, with an error of about {error:.2%} (estimated from two samples)" if error else "exact"
+        )
         text = f"The street graph has {len(graph.xy):,} vertices on {length.sum() / 1000:,.1f} km"
         self.notes.append(Note("read", f"{text}. Integration is {how}."))
         served = np.bincount(pieces(len(graph.xy), graph.u, graph.v)[vertex])
         if cut_off := len(vertex) - served.max():
             islands = counted(int(np.count_nonzero(served)) - 1, "island")
             text = f"The streets have {islands}, with {counted(cut_off, 'cell')}."
-            advice = "Rings stay on their island. Add the missing streets, or raise network.gap."
+            advice = "Rings cannot leave an island. Add the missing streets, or raise network.gap."
             self.notes.append(
                 Note("warning" if cut_off > 0.1 * len(vertex) else "unmatched", f"{text} {advice}")
             )
@@ -232,7 +232,7 @@ class _Town:
         )
 
     def report(self, name: str, spec: RingSpec, rings: Rings) -> None:
-        """Note the error that macro-cells bring to a set of rings."""
+        """Note the error that macro-cells cause in a set of rings."""
         if rings.error == 0 or (spec.metric == "transit" and self.transit is None):
             return
         error = (
@@ -240,9 +240,13 @@ class _Town:
             if spec.metric == "straight"
             else f"a time by at most {rings.error:.1f} min"
         )
-        text = f"The rings {name!r} go between {rings.n_groups:,} macro-cells, which alter {error}."
+        text = (
+            f"The rings {name!r} use {rings.n_groups:,} macro-cells (groups of cells), which alter {error}."
+        )
         if rings.error > 2 * spec.limits[0]:
-            advice = "That blurs the first ring: give it a set of its own, or raise network.ring_neighbours."
+            advice = (
+                "The first ring is too small for that: give it its own set, or raise network.ring_neighbours."
+            )
             self.notes.append(Note("warning", f"{text} {advice}"))
         else:
             self.notes.append(Note("assumed", text))

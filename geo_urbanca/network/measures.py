@@ -13,7 +13,7 @@ from geo_urbanca.network.graph.arcs import Arcs
 from geo_urbanca.network.graph.integration import ISLAND_DETOUR
 from geo_urbanca.network.graph.segments import Segments
 
-#: A way along streets is typically this many times as long as the straight line.
+#: A route along streets is typically this many times as long as the straight line.
 DETOUR = 1.3
 
 
@@ -34,7 +34,7 @@ def distances_to_lines(lines: gpd.GeoDataFrame, xy: Floats) -> dict[str, Floats]
 def minutes_to_nearest(arcs: Arcs, xy: Floats, targets: Ints, last_leg: Floats, pace: float) -> Floats:
     """Return the minutes from each vertex to the nearest target, whose `last_leg` is added.
 
-    A vertex with no way there goes across country, at `pace` minutes a metre, to one that has a way.
+    A vertex with no route goes in a straight line, at `pace` minutes per metre, to one that has a route.
     """
     tail, head = np.r_[arcs.head, np.full(len(targets), arcs.n)], np.r_[arcs.tail, targets]
     back = Arcs.from_pairs(arcs.n + 1, tail, head, np.r_[arcs.cost, last_leg + 1e-12])

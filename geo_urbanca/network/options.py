@@ -10,7 +10,7 @@ from geo_urbanca._utils.settings import Section
 from geo_urbanca.errors import InputError, suggest
 from geo_urbanca.io.streets.tags import DRIVE_SPEEDS
 
-#: Speed in km/h of each kind of transit, with its halts included.
+#: Speed in km/h of each kind of transit, including the time at stops.
 TRANSIT_SPEEDS = {"bus": 20.0, "tram": 20.0, "subway": 32.0, "train": 60.0, "ferry": 15.0, "funicular": 12.0}
 
 Speed = Annotated[float, Field(gt=0, le=500)]

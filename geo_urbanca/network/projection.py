@@ -13,7 +13,7 @@ from geo_urbanca.errors import InputError, Note
 from geo_urbanca.io.streets import tags
 from geo_urbanca.io.streets.transport_network import KINDS, Streets
 
-#: Streets that all lie further than this many metres from the cells' extent are of another place.
+#: Streets that all lie further than this many metres from the cells' extent belong to another place.
 OVERLAP = 2000.0
 
 
@@ -27,7 +27,7 @@ def project_streets(
     source = lines.crs or cells.crs
     if places.crs is None and source is not None and source.is_geographic:
         raise InputError(
-            "the cells have no CRS, so streets in degrees cannot be laid over them.",
+            "the cells have no CRS, so streets in degrees cannot be aligned with them.",
             "Give the cells their CRS.",
         )
     extent = shapely.box(*places.xy.min(0), *places.xy.max(0))
@@ -42,7 +42,7 @@ def project_streets(
         raise InputError(
             f"the streets do not overlap the cells. The streets span {_extent(lines)}; "
             f"the cells span {_extent(cells)}.",
-            "Check that both are of the same town, and that each has the right CRS.",
+            "Check that both cover the same town, and that each has the right CRS.",
         )
     placed = placed[np.isfinite(placed.bounds.to_numpy()).all(axis=1)].reset_index(drop=True)
     points = {kind: np.zeros((0, 2)) for kind in KINDS}

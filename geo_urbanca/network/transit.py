@@ -24,7 +24,7 @@ STOP_REACH, STATION_REACH = 40.0, 150.0
 SAME_PLACE = 60.0
 #: Metres that count as one stop on the way between lines that share none.
 STOP_SPACING = 400.0
-#: These halt only at stations, not at the bus stops beside their tracks.
+#: These stop only at stations, not at the bus stops beside their tracks.
 _STATIONS_ONLY = ("train", "subway")
 
 
@@ -82,7 +82,7 @@ def build_transit(
 
     stop, segment = track.within(stops, np.where(is_station, STATION_REACH, STOP_REACH))
     halts = is_station[stop] | ~mode.isin(_STATIONS_ONLY).to_numpy()[track.line[segment]]
-    # A route drawn by hand halts at whatever was drawn along it.
+    # A route drawn by hand stops at whatever was drawn along it.
     halts |= (is_route & ~tags.flag(lines, "noded"))[track.line[segment]]
     stop, segment = stop[halts], segment[halts]
     share, distance = track.project(stops[stop], segment)

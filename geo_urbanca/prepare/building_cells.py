@@ -13,7 +13,7 @@ from geo_urbanca.io.geometry import EMPTY, largest_of, overlay, pairs
 from geo_urbanca.io.values import Table
 from geo_urbanca.prepare.lots import Lots
 
-#: A piece of a footprint under both this share and this area (m²) is two layers drawn slightly apart.
+#: A piece of a footprint under both this share and this area (m²) is a sliver from misaligned layers.
 _SLIVER_SHARE, _SLIVER_AREA = 0.1, 15.0
 #: A footprint with less than this share inside the cells stands outside the study area.
 _LEAST_INSIDE = 0.25
@@ -36,12 +36,12 @@ def split_footprints(shapes: Shapes, lots: Lots, is_road: Bools) -> tuple[Ints, 
 
 def locate_points(shapes: Shapes, lots: Lots, is_road: Bools) -> Ints:
     """Return the cell of each point, or -1."""
-    points, ground = shapely.centroid(shapes), np.where(is_road, EMPTY, lots.shapes)
+    points, land = shapely.centroid(shapes), np.where(is_road, EMPTY, lots.shapes)
     found = np.full(len(points), -1)
-    cell, row = pairs(ground, points, "intersects")
+    cell, row = pairs(land, points, "intersects")
     found[row] = cell
     if len(rest := np.flatnonzero(found < 0)):
-        row, cell = shapely.STRtree(ground).query_nearest(points[rest], _POINT_REACH, all_matches=False)
+        row, cell = shapely.STRtree(land).query_nearest(points[rest], _POINT_REACH, all_matches=False)
         found[rest[row]] = cell
     return found
 

@@ -144,7 +144,7 @@ def _by_key(
     found = join(table, source.key, cells, source.cell_key or source.key, lots.area)
     twice = pd.Series(found).duplicated(keep=False).to_numpy() & rows["built"].to_numpy()
     twice[twice] = pd.DataFrame(table.frame[twice]).astype(str).duplicated().to_numpy()
-    table.note("warning", "rows that repeat another in every column all count; remove any copies", twice)
+    table.note("warning", "identical rows are all counted; remove any duplicates", twice)
     return rows.assign(cell=np.where(found < 0, -1, lots.host[found]))
 
 
@@ -158,7 +158,7 @@ def _by_footprint(
 ) -> pd.DataFrame:
     shapes = polygons(table, lots.crs)
     twin, area = first_twin(shapes), shapely.area(shapes)
-    table.note("repaired", "footprints drawn twice cover their ground once", twin != np.arange(len(twin)))
+    table.note("repaired", "footprints drawn twice cover their land once", twin != np.arange(len(twin)))
     rows = rows.assign(footprint=area / np.bincount(twin)[twin], built=True, drawn=True)
     for other, source in sources:
         if source.key and source.footprint_key:
@@ -170,7 +170,9 @@ def _by_footprint(
             joined = extra[["use", "year", "height"]].first().assign(volume=extra["volume"].sum(min_count=1))
             rows.update(joined)
     row, cell, share = split_footprints(shapes, lots, is_road)
-    table.note("read", "footprints that straddle cells were split", np.bincount(row, minlength=len(rows)) > 1)
+    table.note(
+        "read", "footprints that cross cell boundaries were split", np.bincount(row, minlength=len(rows)) > 1
+    )
     pieces = rows.iloc[row].assign(cell=cell, share=share)
     pieces[["volume", "footprint"]] *= share[:, None]
     return pd.concat([pieces, rows.drop(index=row).assign(cell=-1)])
@@ -194,17 +196,15 @@ def assemble(
         footprint / found["share"].to_numpy() < SHED_FOOTPRINT
     )
     usual = assume.storey_height * np.where(low, 1, assume.floors)
+    unsized = np.isnan(volume) & np.isnan(height) & (footprint > 0)
+    floors = f"{assume.floors:g} floors (sheds, barns and factories 1)"
     remarks = {
-        "Buildings of no known use count as homes": ~known,
+        "Buildings of unknown use count as homes": ~known,
         "Buildings without a floor area were measured by footprint and floors or height": np.isnan(volume)
         & (height * footprint > 0),
-        f"Bare footprints were given {assume.floors:g} floors (sheds, barns and factories 1)": np.isnan(
-            volume
-        )
-        & np.isnan(height)
-        & (footprint > 0),
-        "Buildings of no known size were given a house's": np.isnan(volume) & np.isnan(footprint),
-        "Undated buildings count as standing in every year": found["year"].isna(),
+        f"Footprints without floors or height were given {floors}": unsized,
+        "Buildings of unknown size were given the size of a house": np.isnan(volume) & np.isnan(footprint),
+        "Undated buildings count as existing in every year": found["year"].isna(),
     }
     height = np.where(np.isnan(height), usual, height)
     volume = np.where(np.isnan(volume), footprint * height, volume)
@@ -238,7 +238,7 @@ def _combine(drawn: pd.DataFrame, listed: pd.DataFrame, count: int) -> pd.DataFr
     """Return each building once, where footprints and a table both describe the town."""
     cover = np.bincount(drawn["cell"], drawn["footprint"], count)
     volume = np.bincount(listed["cell"], listed["volume"].fillna(0), count)
-    # The table counts a building whole on its own lot; its corner over the line is no second building.
+    # The table counts a building whole on its own lot; its corner over the line is not a second building.
     drawn = drawn[
         (drawn["share"] >= 0.5) | drawn["volume"].notna() | (drawn["footprint"] >= 2 * SHED_FOOTPRINT)
     ]

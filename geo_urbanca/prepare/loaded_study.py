@@ -39,7 +39,7 @@ _LEAST_NET = 0.02
 
 @dataclass(frozen=True, repr=False)
 class LoadedStudy:
-    """All that a study's files say. `parcels` is a table of columns if the cells hold a prepared state."""
+    """The content of a study's files. `parcels` is a table of columns if the cells hold a prepared state."""
 
     settings: StudyFile
     vacancy: float
@@ -94,7 +94,7 @@ class LoadedStudy:
             isinstance(self.parcels, ParcelData) and self.parcels.buildings["year"].notna().any()
         ):
             raise InputError(
-                f"no building has a year, so the town of {year} cannot be rebuilt.",
+                f"no building has a year, so the town of {year} cannot be reconstructed.",
                 f"Start in {latest}, or name the column of building years as `year` in [[buildings]]. "
                 "With two dated maps, calibrate or validate the earlier study with --observed LATER.toml.",
             )
@@ -106,7 +106,7 @@ class LoadedStudy:
         use, area = parcels.use.to_numpy(object, copy=True), parcels.lots.area
         is_road = parcels.use.isin(["road", "water"]).to_numpy()
         if year < self.settings.year:
-            # Today's codes tell which empty lots stayed empty, so only those of built lots are known.
+            # Today's codes would reveal which empty lots stayed empty, so only those of built lots are used.
             built = np.bincount(standing["cell"], minlength=len(use)) > 0
             use[~built & ~is_road] = ""
             listed = listed[built[listed["cell"]] | listed["use"].isin(["road", "water"])]
@@ -152,17 +152,19 @@ class LoadedStudy:
         if later := len(parcels.buildings) - len(standing):
             notes.append(Note("read", f"{later:,} buildings dated after {year} were left out."))
         if year < self.settings.year:
-            text = f"The town of {year} has today's lots, streets and zones; its empty lots all count alike."
+            text = f"The town of {year} has today's lots, streets and zones; empty lots are treated alike."
             notes.append(Note("assumed", text))
         if standing.empty:
-            text = "With no buildings to infer them from, limits that are not given are a suburb's."
+            text = "There are no buildings to infer limits from, so missing ones are a typical suburb's."
             return [*notes, Note("warning", text)]
         volume, storey = standing["volume"].sum(), self.settings.assume.storey_height
         built = f"buildings stand in {(table['area_cover'] > 0).sum():,} cells"
         civic = f", {table['vol_civic'].sum():,.0f} m³ of it civic" if table["vol_civic"].any() else ""
         floor = f"{volume / storey:,.0f} m² of floor at {storey:g} m a storey"
         notes.append(Note("read", f"In {year}, {built}: {floor} make {volume:,.0f} m³{civic}."))
-        notes.append(Note("assumed", f"{100 * self.vacancy:g}% of homes, offices and shops start empty."))
+        notes.append(
+            Note("assumed", f"{100 * self.vacancy:g}% of homes, offices and shops are vacant at the start.")
+        )
         return notes
 
     def _joined(self, table: pd.DataFrame) -> gpd.GeoDataFrame:
@@ -205,7 +207,7 @@ def read_layers_of(settings: StudyFile, vacancy: float, reader: Reader) -> Loade
 
 
 def _prepared(settings: StudyFile, cells: Table, lots: Lots, notes: list[Note]) -> pd.DataFrame:
-    """Return a prepared state's columns, with the limits of the study's ``[zones]`` laid over them."""
+    """Return a prepared state's columns, with the limits of the study's ``[zones]`` applied to them."""
     if unused := [name for name in ("buildings", "zoning", "limits", "land") if getattr(settings, name)]:
         cells.note(
             "warning", f"it holds a prepared state, so the study's {' and '.join(unused)} are not used"
@@ -226,7 +228,7 @@ def _prepared(settings: StudyFile, cells: Table, lots: Lots, notes: list[Note]) 
 
 
 def read_study_layers(study: Study | str | PathLike[str]) -> LoadedStudy:
-    """Read a study's files, so that the town of any year is cheap to have."""
+    """Read a study's files, so that the town of any year is quick to build."""
     study = study if isinstance(study, Study) else load_study(study)
     try:
         return read_layers_of(study.settings, study.vacancy, Reader(study.path.parent, study.settings.size))
@@ -237,7 +239,7 @@ def read_study_layers(study: Study | str | PathLike[str]) -> LoadedStudy:
 def prepare_town(study: Study | str | PathLike[str], year: int | None = None) -> Town:
     """Return the town of a study at the end of `year`, by default the year that its data describe.
 
-    For an earlier year, nothing dated later has a part in the state, the inferred limits or the demand.
+    For an earlier year, nothing dated later affects the state, the inferred limits or the demand.
     """
     study = study if isinstance(study, Study) else load_study(study)
     try:

@@ -1,4 +1,4 @@
-"""The ground of each cell: counted once, and measured."""
+"""The land of each cell, with overlaps removed, and its measurements."""
 
 from __future__ import annotations
 
@@ -14,9 +14,9 @@ from geo_urbanca._utils.points import inner_points
 from geo_urbanca.io.geometry import EMPTY, first_twin, largest_of, polygons
 from geo_urbanca.io.values import Table
 
-#: Overlaps smaller than this, in m², are the noise of digitising.
+#: Overlaps smaller than this, in m², are digitising errors.
 _LEAST_OVERLAP = 1.0
-#: A cell that has more than this share of its ground in common with one other lies in a stack.
+#: A cell that has more than this share of its area in common with one other cell is stacked on it.
 _STACKED = 0.95
 #: Lots are adjacent across a gap narrower than this, in metres.
 _GAP = 1.0
@@ -25,16 +25,16 @@ _PROBE_SPACING = 8.0
 
 @dataclass(frozen=True)
 class Lots:
-    """The cells' ground in metres, by position.
+    """The cells' shapes in metres, by position.
 
     Attributes
     ----------
     shapes, area
         Valid polygons that do not overlap, and their areas.
     host
-        The cell that holds each cell's land and buildings: itself, unless it lies in a stack.
+        The cell that holds each cell's land and buildings: itself, unless it is stacked on another.
     xy
-        A point inside each, NaN for those without ground.
+        A point inside each, NaN for those without land.
     """
 
     shapes: Shapes
@@ -45,7 +45,7 @@ class Lots:
 
 
 def measure_lots(cells: Table, crs: CRS | None) -> Lots:
-    """Return the cells' ground. Where cells overlap, it belongs to the smaller."""
+    """Return the cells' land. Where cells overlap, it belongs to the smaller cell."""
     shapes = polygons(cells, crs)
     cells.note("warning", "cells without a shape are kept, with no land", shapely.is_empty(shapes))
     own = np.arange(len(shapes))
@@ -64,7 +64,9 @@ def measure_lots(cells: Table, crs: CRS | None) -> Lots:
     while (host != host[host]).any():
         host = host[host]
     area = shapely.area(cut)
-    cells.note("repaired", "stacked cells gave their land and floors to the cell beneath", host != own)
+    cells.note(
+        "repaired", "the land and floors of stacked cells were assigned to the cell beneath", host != own
+    )
     trimmed = (area < before) & (host == own)
     lost = (before - area)[trimmed].sum()
     cells.note("repaired", f"{lost:,.0f} m² where cells overlap count for the smaller cell only", trimmed)
@@ -99,12 +101,12 @@ def _overlaps(shapes: Shapes, area: Floats) -> tuple[Ints, Ints, Floats]:
 
 
 def compactness(shapes: Shapes) -> Floats:
-    """Return 4π area / perimeter², which is 1 for a circle and 0 without ground."""
+    """Return 4π area / perimeter², which is 1 for a circle and 0 without land."""
     return 4 * np.pi * shapely.area(shapes) / np.maximum(shapely.length(shapes), 1e-9) ** 2
 
 
 def frontage(lots: Lots, is_road: Bools) -> Floats:
-    """Return the length of each lot's boundary that has no other lot beyond it; a road is no lot.
+    """Return the length of each lot's boundary that has no other lot beyond it; a road is not a lot.
 
     Edges that two lots have in common are shared. Along the rest, points just outside are tested.
     """

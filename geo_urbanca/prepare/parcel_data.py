@@ -1,4 +1,4 @@
-"""From a study's layers to what holds in every year: lots, buildings, zones, limits and fixed land."""
+"""From a study's layers to data for all years: lots, buildings, zones, limits and fixed land."""
 
 from __future__ import annotations
 
@@ -57,7 +57,7 @@ class ParcelData:
 
 
 def read_cells(settings: StudyFile, source: CellsSource, reader: Reader) -> tuple[Table, Lots]:
-    """Return the cells and their ground. Cells without a CRS take that of a layer that they overlap."""
+    """Return the cells and their lots. Cells without a CRS take that of a layer that they overlap."""
     cells = replace(_layer(reader.table(source, LIKELY_LAYERS["cells"])), id_column=source.id)
     if cells.frame.crs is None:
         others: list[tuple[Source | None, str]] = [(each, "buildings") for each in settings.buildings]
@@ -69,10 +69,10 @@ def read_cells(settings: StudyFile, source: CellsSource, reader: Reader) -> tupl
                 and extents_meet(frame.total_bounds, cells.frame.total_bounds)
             ):
                 cells = replace(cells, frame=cells.frame.set_crs(frame.crs))
-                cells.note("assumed", f"it names no CRS, and fits the other layers in {frame.crs.name}")
+                cells.note("assumed", f"it has no CRS, and fits the other layers in {frame.crs.name}")
                 break
         else:
-            cells.note("warning", "it names no CRS, so its coordinates count as metres; if not, set `crs`")
+            cells.note("warning", "it has no CRS, so its coordinates are read as metres; if not, set `crs`")
     if source.id:
         ids = as_text(cells.column(source.id))
         text = f"cells with a repeated {source.id} are all kept; a table's rows go to the largest"
@@ -87,7 +87,7 @@ def read_cells(settings: StudyFile, source: CellsSource, reader: Reader) -> tupl
 def read_parcel_data(
     settings: StudyFile, source: CellsSource, cells: Table, lots: Lots, reader: Reader
 ) -> ParcelData:
-    """Read the study's other layers and lay them on the cells."""
+    """Read the study's other layers and overlay them on the cells."""
     storey = settings.assume.storey_height
     use = decode_uses(cells, source).reset_index(drop=True)
     is_road = use.isin(["road", "water"]).to_numpy()
@@ -105,7 +105,7 @@ def read_parcel_data(
     )
     limits, zone_limits = pd.DataFrame(np.nan, use.index, list(GIVEN)), study_limits(settings.zones, storey)
     if settings.zoning:
-        zoning = _beside(_layer(reader.table(settings.zoning, LIKELY_LAYERS["zoning"])), cells)
+        zoning = _overlapping(_layer(reader.table(settings.zoning, LIKELY_LAYERS["zoning"])), cells)
         rows = zoning_rows(zoning, lots)
         cells.note("unmatched", f"cells outside {zoning.name}", (rows < 0) & ~is_road & (lots.area > 0))
         own = pd.Series([f"polygon {n + 1}" for n in range(len(zoning.frame))])
@@ -135,7 +135,7 @@ def read_parcel_data(
 
 
 def check_zones(settings: StudyFile, present: pd.Series, stated: pd.Index, notes: list[Note]) -> None:
-    """Report limits for zones that no cell is in. Refuse them if all are such, or one is a slip."""
+    """Report limits for zones that no cell is in. Refuse them if all are unused, or one looks like a typo."""
     names = pd.Series([name for name in present.unique() if name], dtype=str)
     codes = zone_code(names)
     own = dict(zip(zone_code(pd.Series(list(settings.zones), dtype=str)), settings.zones, strict=True))
@@ -143,9 +143,9 @@ def check_zones(settings: StudyFile, present: pd.Series, stated: pd.Index, notes
     if not len(unused):
         return
     bare = [code for code in codes if code not in stated]
-    slips = [code for code in unused if code in own and difflib.get_close_matches(code, bare, cutoff=0.8)]
-    wrong = [own.get(code, code) for code in slips or unused]
-    if slips or (len(unused) == len(stated) and not set(wrong) <= set(INFERRED_ZONES)):
+    typos = [code for code in unused if code in own and difflib.get_close_matches(code, bare, cutoff=0.8)]
+    wrong = [own.get(code, code) for code in typos or unused]
+    if typos or (len(unused) == len(stated) and not set(wrong) <= set(INFERRED_ZONES)):
         raise InputError(
             f"no cell is in zone {examples(map(repr, wrong))}.", suggest(wrong[0], names), place="zones"
         )
@@ -160,11 +160,11 @@ def _layer(table: Table) -> Table:
     return table
 
 
-def _beside(table: Table, cells: Table) -> Table:
-    """Return a layer once it is seen to lie where the cells do."""
+def _overlapping(table: Table, cells: Table) -> Table:
+    """Return a layer after checking that it overlaps the cells."""
     if table.frame.crs is None and cells.frame.crs is not None:
         require_overlap(table.frame, table.name, cells.frame)
-        table.note("assumed", f"it names no CRS, and fits the cells in {cells.frame.crs.name}")
+        table.note("assumed", f"it has no CRS, and fits the cells in {cells.frame.crs.name}")
         return replace(table, frame=table.frame.set_crs(cells.frame.crs))
     if np.isfinite(table.frame.total_bounds).all():
         require_overlap(table.frame, table.name, cells.frame, margin=0.001)
@@ -182,18 +182,18 @@ def _building_source(
         unwanted = as_code(pd.Series(source.leave_out, dtype=object))
         gone = as_code(table.column(source.status)).isin(unwanted).to_numpy()
         if gone.all():
-            raise InputError("`leave_out` leaves no building.", "Take a status off its list.", table.name)
+            raise InputError("`leave_out` leaves no building.", "Remove a status from its list.", table.name)
         table.note("read", f"rows were left out for their {source.status}", gone)
         table = replace(table, frame=table.frame[~gone])
     located = isinstance(table.frame, gpd.GeoDataFrame) and not source.key
-    return _beside(table, cells) if located else table, source
+    return _overlapping(table, cells) if located else table, source
 
 
 def _land_layers(sources: list[LandSource], cells: Table, lots: Lots, reader: Reader) -> dict[str, Floats]:
     """Return the area of each cell under each kind of land. Fixed land comes first, then civic, then farm."""
     kinds: dict[str, list[np.ndarray]] = {"fixed": [], "civic": [], "farm": [], "border": []}
     for source in sources:
-        table = _beside(_layer(reader.table(source)), cells)
+        table = _overlapping(_layer(reader.table(source)), cells)
         shapes = polygons(table, lots.crs)
         if source.column:
             values = table.column(source.column)

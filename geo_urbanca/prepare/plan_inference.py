@@ -1,4 +1,4 @@
-"""The plan (2.2.1): what it states, completed from what stands in each zone."""
+"""The plan (2.2.1): its stated limits, and the others inferred from each zone's buildings."""
 
 from __future__ import annotations
 
@@ -17,15 +17,15 @@ from geo_urbanca.study.schema import ALLOW_COLUMNS
 
 #: A town without buildings gets the limits of a suburb of detached houses.
 SUBURB = {"edif": 1.5, "cover": 0.3, "height": 9.0, "lot": 600.0, "least": 150.0, "house": 500.0}
-#: Four built lots in five keep within an inferred index.
+#: An inferred index is the 80th percentile of the zone's built lots.
 _QUANTILE = 0.8
 #: A zone is sparse if built lots take less than this share of it.
 _SPARSE = 0.4
 #: A zone is settled if this share of its lots are built on.
 _SETTLED = 0.4
-#: A use that is in the minority in its zone may spread this many metres from where it stands.
+#: A use that is in the minority in its zone may spread this many metres from its existing buildings.
 _SPREAD = 100.0
-#: Lots with less than this share of the town's usual density are nearly bare.
+#: Lots with less than this share of the town's usual density are almost empty.
 _BARE = 0.03
 #: Open country: a cell of this many town lots, this many metres from any built lot.
 _FIELD, _REMOTE = 10.0, 300.0
@@ -37,7 +37,7 @@ _NOTED_ZONES = 30
 
 
 def sample_lots(stock: Stock, lots: Lots) -> Bools:
-    """Mark the lots that show what the plan allows: built, private, and with ground of their own."""
+    """Mark the lots that show what the plan allows: built, private, and with their own land."""
     private = (stock.volume["civic"] < stock.total / 2) & (stock.civic < stock.net / 2)
     return stock.built & private & (lots.area > 0) & (stock.net > stock.cover * 0.999) & (stock.cover > 0)
 
@@ -45,11 +45,11 @@ def sample_lots(stock: Stock, lots: Lots) -> Bools:
 def complete_plan(zones: pd.Series, given: pd.DataFrame, stock: Stock, lots: Lots) -> pd.DataFrame:
     """Return each cell's limits and allowed uses: those `given`, and where they are NaN, inferred ones.
 
-    A zone's indices are those that most of its built lots keep to. In a sparse zone that would open
-    the hills to a town's density, so its tracts get the density of the zone as a whole. Its ordinary
-    lots keep the built lots' indices only if it is settled or laid out in town lots. Every empty lot
-    has room for one house all the same: that is how the countryside and young towns are built, and
-    how likely it is, is for the rules to say. Only large cells in open country have not.
+    A zone's indices are the 80th percentile of its built lots. In a sparse zone that would allow urban
+    density on rural land, so its tracts (large parcels) get the mean density of the whole zone. Its ordinary
+    lots keep the built lots' indices only if the zone is settled or divided into town-sized lots. Every
+    empty lot still has capacity for one house, because that is how the countryside and young towns grow;
+    the rules decide how likely that is. The exception is large cells in open country.
     """
     zone: Ints = pd.factorize(zones)[0]
     sample = sample_lots(stock, lots)
@@ -62,32 +62,32 @@ def complete_plan(zones: pd.Series, given: pd.DataFrame, stock: Stock, lots: Lot
     def zone_sum(values: Floats | Bools) -> Floats:
         return np.bincount(zone, values * private).astype(float)[zone]
 
-    ground = np.maximum(zone_sum(net), 1e-9)
-    # Where even the built lots are nearly bare, they are tracts with a house, and no measure of a lot.
+    zone_area = np.maximum(zone_sum(net), 1e-9)
+    # Where even the built lots are almost empty, they are tracts with a house, not typical lots.
     ordinary = largest_lot(np.where(usual["edif"] < _BARE * town["edif"], town["lot"], typical))
     in_use = np.minimum(net, ordinary * np.maximum(stock.principal, 1)) * sample
     has_limits = ~np.isnan([stated[name] for name in ("max_edif", "max_cover", "min_lot")]).all(axis=0)
-    sparse = (zone_sum(in_use) < _SPARSE * ground) & ~has_limits & sample.any()
+    sparse = (zone_sum(in_use) < _SPARSE * zone_area) & ~has_limits & sample.any()
     middle = pd.Series(np.where(private, net, np.nan)).groupby(zone).transform("median").to_numpy()
     settled = (middle <= largest_lot(town["lot"])) | (zone_sum(sample) >= _SETTLED * zone_sum(private))
     tract = net > ordinary
 
     least = np.where(np.isnan(stated["min_lot"]), usual["least"], stated["min_lot"])
     house = np.minimum(usual["house"], town["house"])
-    # An empty lot on the small side still takes a typical house, as its built neighbours did.
+    # A rather small empty lot still takes a typical house, as its built neighbours did.
     densest = 2 * np.maximum(usual["edif"], town["edif"])
     remote = sparse & ~settled & (net > _FIELD * town["lot"]) & ~_near_buildings(lots, sample)
     room = np.where(stock.built | (net < least) | remote, 0, np.minimum(house / net, densest))
     edif = np.maximum(usual["edif"], room)
     cover = np.minimum(usual["cover"] * edif / usual["edif"], np.maximum(usual["cover"], 0.8))
-    # One factory in the hills is no reason to scatter its volume over them as houses.
+    # One rural factory must not raise the density of houses allowed in its whole zone.
     modest = np.minimum(stock.total, _MOST_HOUSES * house * np.maximum(stock.principal, 1))
-    spread = np.maximum(zone_sum(modest) / ground, settled * usual["house"] / net)
+    spread = np.maximum(zone_sum(modest) / zone_area, settled * usual["house"] / net)
     thin = sparse & (tract | ~settled)
     edif = np.where(thin, np.maximum(np.minimum(spread, edif), room), edif)
     cover = np.where(thin, np.minimum(edif / _LOWEST, np.maximum(cover, edif / usual["height"])), cover)
 
-    # A stated cover and height bound the volume. Otherwise what is inferred makes way for what is stated.
+    # A stated cover and height bound the volume. Otherwise inferred limits adapt to stated ones.
     envelope = stated["max_cover"] * stated["max_height"]
     edif = np.where(np.isnan(envelope), edif, envelope)
     edif = np.where(np.isnan(stated["max_edif"]), edif, stated["max_edif"])
@@ -131,7 +131,7 @@ def _usual_lots(zone: Ints, stock: Stock, sample: Bools) -> tuple[dict[str, Floa
         "house": (total * lot / net, 0.5),
     }
     built = np.bincount(zone, sample)
-    # One or two buildings speak for a zone only if it has few other lots.
+    # One or two buildings represent a zone only if it has few other lots.
     enough = (built >= 3) | (built >= np.bincount(zone) / 5)
     usual, town = {}, {}
     for name, (values, quantile) in measures.items():
@@ -145,7 +145,7 @@ def _usual_lots(zone: Ints, stock: Stock, sample: Bools) -> tuple[dict[str, Floa
 def _allowed_uses(
     zone: Ints, stock: Stock, lots: Lots, sample: Bools, tract: Bools, rural: Bools
 ) -> dict[str, Bools]:
-    """Allow a use throughout a zone where it is common, and only beside its own where it is not."""
+    """Allow a use throughout a zone where it is common, and elsewhere only near existing lots of that use."""
     volume = stock.volume | {"res": stock.volume["res"] + stock.volume["office"]}
     has = {use: sample & (volume[use] > 0) for use in ("res", "shop", "mall", "ind")}
     count = {use: np.bincount(zone, rows)[zone] for use, rows in has.items()}
@@ -219,7 +219,7 @@ def zone_notes(summary: pd.DataFrame) -> list[Note]:
             if (texts := [text for key, text in limits.items() if (key in zone["inferred"]) == inferred])
         ]
         size = f"{zone['cells']:,} cells" + (
-            ", sparse, so its tracts get little room" if zone["sparse"] else ""
+            ", sparse, so its large parcels get little capacity" if zone["sparse"] else ""
         )
         notes.append(
             Note("assumed" if zone["inferred"] else "read", f"Zone {name} ({size}), {'. '.join(parts)}.")
@@ -228,7 +228,7 @@ def zone_notes(summary: pd.DataFrame) -> list[Note]:
         notes.append(
             Note(
                 "read",
-                f"There are {len(summary) - _NOTED_ZONES:,} smaller zones; the results hold their limits.",
+                f"There are {len(summary) - _NOTED_ZONES:,} smaller zones; their limits are in the results.",
             )
         )
     return notes

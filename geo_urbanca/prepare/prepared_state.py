@@ -44,7 +44,7 @@ def prepared_columns(cells: Table, lots: Lots) -> pd.DataFrame:
         cause = f"it is above 1 ({cells.ids(odd)})."
         raise InputError(cause, "Write a share, such as 0.4 for 40%.", cells.name, "column max_cover")
     for cause, odd in violations(state):
-        remedy = "Correct these cells: a part cannot be larger than its whole."
+        remedy = "Correct these cells: a part cannot be larger than the total."
         raise InputError(f"{cause} ({cells.ids(odd)}).", remedy, cells.name)
     table = pd.DataFrame(repair_rounding(state))
     volume, net = table[list(columns.VOLUMES)].sum(axis=1), table["area_net"]
@@ -70,7 +70,7 @@ def prepared_columns(cells: Table, lots: Lots) -> pd.DataFrame:
     table["plan_zone"] = as_text(cells.column(zone)).to_numpy() if zone else ""
     cells.note("read", "a prepared state, taken as it is")
     binding = table["max_edif"] > 1.001 * table["max_cover"] * table["max_height"]
-    text = "max_cover and max_height leave less room than max_edif; raise them too if that is not meant"
+    text = "max_cover and max_height allow less volume than max_edif; raise them too if you do not want that"
     cells.note("warning", text, binding.to_numpy())
     return table
 

@@ -35,7 +35,7 @@ _OSM_CELLS, _OSM_BUILDINGS = "OpenStreetMap lots", "OpenStreetMap buildings"
 
 @dataclass
 class Reader:
-    """Reads the files that a study names, from `folder`. `frames` stand in for files of those names."""
+    """Reads the files that a study names, from `folder`. `frames` replace files of those names."""
 
     folder: Path
     size: SizeLimits = field(default_factory=SizeLimits)
@@ -109,7 +109,7 @@ class Reader:
         if closed := [name for name in CLOSED_ZONES if name in present - stated]:
             zones = {name: zone for name, zone in zones.items() if fold(name) not in closed}
             zones |= {name: Zone(max_edif=0) for name in closed}
-            text = f"No building is allowed on {' or '.join(closed)}; give max_edif in [zones] to open it."
+            text = f"No building is allowed on {' or '.join(closed)}; set max_edif in [zones] to allow it."
             self.notes.append(Note("assumed", text))
         return settings.model_copy(
             update={

@@ -25,7 +25,7 @@ class Stock:
     volume
         Volume by use, in m³.
     cover, count, principal, recent
-        Area covered; buildings; those that are no shed; and those weighted by how new they are.
+        Area covered; buildings; those that are not sheds; and those weighted by how new they are.
     net, civic, farm
         Net area; and the civic land and the farmland in it, before buildings take their part.
     """
@@ -51,7 +51,7 @@ class Stock:
 
 
 def take_stock(buildings: pd.DataFrame, year: int, net: Floats, civic: Floats, farm: Floats) -> Stock:
-    """Sum the buildings by cell. Ground under a building is net area, whatever the land around it."""
+    """Sum the buildings by cell. Land under a building is net area, whatever the land around it."""
     cell = buildings["cell"].to_numpy()
 
     def total(values: pd.Series) -> Floats:
@@ -112,7 +112,7 @@ def starting_state(stock: Stock, plan: pd.DataFrame, vacancy: float) -> dict[str
 
 
 def recent_growth(buildings: pd.DataFrame, year: int) -> dict[str, float]:
-    """Return the volume built a year in the ten years up to `year`, over the stock, where most is dated."""
+    """Return the yearly growth rate of volume in the ten years up to `year`, for uses mostly dated."""
     rates = {}
     for key, uses in (("growth", ["res", "office"]), ("growth_industry", ["ind"])):
         own = buildings[buildings["use"].isin(uses)]

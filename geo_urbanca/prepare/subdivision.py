@@ -42,7 +42,7 @@ def subdivide(
     elongation
         A piece is cut lengthwise unless it is this many times longer than wide. 1 gives squarish pieces.
     rng
-        If given, the cuts stray a little, so that pieces differ in size.
+        If given, the cuts vary a little at random, so that pieces differ in size.
 
     Returns
     -------

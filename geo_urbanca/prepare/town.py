@@ -10,7 +10,7 @@ import pandas as pd
 from geo_urbanca.errors import Note
 from geo_urbanca.io.streets.transport_network import Streets
 
-#: A town without homes is asked for a house of this volume (m³) on this share of its lots each year.
+#: A town without homes has demand for a house of this volume (m³) on this share of its lots each year.
 _HOUSE, _FILLED_SHARE = 450, 0.01
 
 
@@ -35,7 +35,7 @@ class Town:
     demand
         ``growth`` and ``growth_industry`` over the last ten years, where buildings are dated.
     notes, credits
-        What was read, repaired, unmatched and assumed; and whom the data come from.
+        What was read, repaired, unmatched and assumed; and the data sources.
     """
 
     cells: gpd.GeoDataFrame
@@ -48,7 +48,7 @@ class Town:
     credits: list[str] = field(default_factory=list)
 
     def first_demands(self) -> dict[str, str]:
-        """Return formulas by process for a town without homes, as the default demands are in proportion."""
+        """Return formulas by process for a town without homes, as the default demands are proportional."""
         if self.cells["vol_res"].any():
             return {}
         volume = _HOUSE * max(round(_FILLED_SHARE * (self.cells["area_net"] > 0).sum()), 1)

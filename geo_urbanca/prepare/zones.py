@@ -16,7 +16,7 @@ from geo_urbanca.io.values import Table
 from geo_urbanca.prepare.lots import Lots
 from geo_urbanca.prepare.stock import Stock
 
-#: The zones that stand in for a plan. The first three are settled land, by the size of its lots.
+#: The zones that are used where there is no plan. The first three are settled land, by the size of its lots.
 INFERRED_ZONES = ("(small lots)", "(ordinary lots)", "(large lots)", "(open land)")
 #: The zone of cells that have no land to build on, and were given none.
 NO_LAND = "(no land)"
@@ -31,7 +31,7 @@ def zoning_rows(zoning: Table, lots: Lots) -> Ints:
     """Return the zoning polygon that holds most of each cell, or -1 if the zoning covers little of it."""
     shapes = polygons(zoning, lots.crs)
     cell, row, area = overlay(lots.shapes, shapes)
-    # Where polygons lie over one another, the smaller is the more particular.
+    # Where polygons overlap, the smaller is the more specific.
     order = np.argsort(shapely.area(shapes)[row], kind="stable")
     main = order[largest_of(cell[order], area[order])]
     found = np.full(len(lots.area), -1)
@@ -96,7 +96,7 @@ def _settlement(cells: Ints, lots: Lots, stock: Stock, sample: Bools) -> Ints:
     ranks = range(1, min(_NEIGHBOURS, len(built)) + 1)
     distance, nearest = KDTree(lots.xy[built]).query(lots.xy[cells], list(ranks), workers=count_cores())
     local, typical = np.median(lot[built][nearest], axis=1), np.median(lot[built])
-    # One farmhouse makes no settlement, so it is the third building that must be near.
+    # One farmhouse is not a settlement, so it is the third building that must be near.
     settled = distance[:, min(2, len(built) - 1)] <= np.maximum(_SETTLED_REACH, 3 * np.sqrt(typical))
     density = stock.total / np.maximum(stock.net, 1e-9)
     lot_sized = lot[cells] <= _SETTLED_SIZE * np.clip(local, typical, 4 * typical)

@@ -27,11 +27,11 @@ class Study:
     Attributes
     ----------
     path
-        The file. The paths in it start from its folder.
+        The file. The paths in it are relative to its folder.
     settings
         Its content.
     model
-        The model's tables, laid over those of ``rules_file``. ``Model.load`` checks them.
+        The model's tables, which override those of ``rules_file``. ``Model.load`` checks them.
     """
 
     path: Path
@@ -58,7 +58,7 @@ class Study:
 
     @property
     def vacancy(self) -> float:
-        """The share of homes, offices and shops that stand empty at the start."""
+        """The share of homes, offices and shops that are vacant at the start."""
         demand = self.model.get("demand")
         return checked_vacancy(
             demand.get("vacancy", VACANCY) if isinstance(demand, dict) else VACANCY, self.path
@@ -70,15 +70,17 @@ class Study:
         return self.settings.model_dump(mode="json", exclude=others) | {"vacancy": self.vacancy}
 
     def input_files(self) -> list[Path]:
-        """Return the study file and every file that it names, with their companions."""
+        """Return the study file and every file that it names, with their sidecar files."""
         named = (locate(path, self.path.parent) for path in self.settings.paths())
         return list(dict.fromkeys([self.path, *(file for path in named for file in files_of(path))]))
 
 
 def checked_vacancy(value: Any, file: Path | None = None) -> float:
-    """Return a vacancy rate, or refuse what is none."""
+    """Return a vacancy rate, or refuse an invalid one."""
     if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value <= 1:
-        raise InputError(f"{value!r} is not a share.", "Write 0.05 for 5%.", file, "demand.vacancy")
+        raise InputError(
+            f"{value!r} is not a share from 0 to 1.", "Write 0.05 for 5%.", file, "demand.vacancy"
+        )
     return float(value)
 
 
@@ -100,7 +102,7 @@ def load_study(path: str | PathLike[str]) -> Study:
         try:
             require_file(locate(named, file.parent))
         except InputError as error:
-            remedy = f"{error.remedy} Paths start from the study's folder, {file.parent}."
+            remedy = f"{error.remedy} Paths are relative to the study's folder, {file.parent}."
             raise InputError(f"there is no file {named}.", remedy, path) from None
     model = settings.model_tables()
     if settings.rules_file:

@@ -62,7 +62,7 @@ class Source(Section):
 
 
 class CodedSource(Source):
-    """A file with a column of use codes. `codes` outranks `code_list`; a final * matches any ending."""
+    """A file with a column of use codes. `codes` overrides `code_list`; a final * matches any ending."""
 
     use: str | None = None
     codes: dict[str, Use] = Field(default_factory=dict)
@@ -160,7 +160,7 @@ class Zone(Section):
 
 
 class Assumptions(Section):
-    """The study's ``[assume]`` table: what stands in for facts that the files lack."""
+    """The study's ``[assume]`` table: default values for data that the files lack."""
 
     storey_height: PositiveFloat = 3.0
     floors: PositiveFloat = 2.0

@@ -117,7 +117,7 @@ def test_no_input_and_no_edited_study_is_lost(tmp_path):
     }
 
 
-def test_check_refuses_a_slip_in_the_rules_and_a_picture_over_the_study(tmp_path):
+def test_check_refuses_a_typo_in_the_rules_and_a_picture_over_the_study(tmp_path):
     path = village.study(tmp_path, "[demand]\ngrowht = 0.01")
     with pytest.raises(InputError, match="Did you mean 'growth'"):
         run("check", path)

@@ -71,7 +71,7 @@ def test_ids_match_without_punctuation_unless_that_makes_two_the_same():
 
 def test_copied_rows_are_flagged():
     town = town_from_frames(cells(), buildings=register().iloc[[*range(12), 3]])
-    assert said(town, "remove any copies (1: 0004)", "warning")
+    assert said(town, "remove any duplicates (1: 0004)", "warning")
 
 
 @pytest.mark.parametrize("stray", [{"roof:height": 2.5}, {"hoehe": 95.0}])

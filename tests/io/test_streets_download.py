@@ -66,7 +66,7 @@ def test_a_damaged_or_unwritable_cache_is_passed_over(server, tmp_path):
     (kept,) = tmp_path.iterdir()
     kept.write_bytes(kept.read_bytes()[:100])
     assert len(download_streets(CELLS, tmp_path, url=server.url).lines) == 3
-    assert "could not be kept" in download_streets(CELLS, kept / "in a file", url=server.url).notes[0].text
+    assert "could not be saved" in download_streets(CELLS, kept / "in a file", url=server.url).notes[0].text
     assert len(server.queries) == 3
 
 
@@ -81,7 +81,7 @@ def test_offline_it_says_what_to_do_instead(server, tmp_path):
     ("status", "answer", "message"),
     [
         (429, {}, "answered 429"),
-        (200, {"elements": ELEMENTS, "remark": "runtime error: Query timed out"}, "gave up"),
+        (200, {"elements": ELEMENTS, "remark": "runtime error: Query timed out"}, "stopped before"),
         (200, {"elements": []}, "sent no streets"),
         (200, "Welcome to the hotel's network", "sent no streets"),
     ],

@@ -55,7 +55,7 @@ def test_a_cell_is_never_attached_to_a_motorway_and_drives_to_its_exit():
     )
 
 
-def test_a_scrap_of_path_does_not_take_cells_from_the_street():
+def test_a_fragment_of_path_does_not_take_cells_from_the_street():
     streets = streets_of(MAIN, line((1000, 60), (1030, 60), highway="footway"))
     assert minutes(streets, (1000, 55), (1400, 5)) == 5
 

@@ -128,7 +128,7 @@ def test_without_streets_times_come_from_straight_lines(town):
     assert np.array_equal(access.rings["walk"].sums(np.ones(400)), expected)
     assert not access.rings["transit"].sums(np.ones(400))[1:].any()
     assert access.columns.isna().all(axis=None)
-    assert "straight lines" in said(access)
+    assert "straight-line distance" in said(access)
 
 
 @pytest.mark.parametrize("metric", ["walk", "straight"])

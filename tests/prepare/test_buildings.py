@@ -158,7 +158,7 @@ def test_unknown_years_stand_and_later_ones_are_left_out_and_counted():
     town = town_from_frames(cells(), buildings=houses().assign(year=[0, 9999, *range(2001, 2011)]), year=2005)
     assert list(town.cells["vol_res"]) == [600] * 7 + [0] * 14
     assert said(town, "5 buildings dated after 2005")
-    assert said(town, "standing in every year: 2,")
+    assert said(town, "existing in every year: 2,")
 
 
 def test_a_layer_from_elsewhere_is_refused_with_both_extents():

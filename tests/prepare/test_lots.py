@@ -32,7 +32,7 @@ def test_frontage_agrees_with_overlay_on_irregular_lots():
     assert frontage(lots_of(shapes), np.zeros(len(shapes), bool))[:150] == pytest.approx(expected, abs=3)
 
 
-def test_overlapping_ground_counts_once():
+def test_overlapping_land_counts_once():
     rng = np.random.default_rng(2)
     shapes = [box(x, y, x + w, y + h) for x, y, w, h in rng.integers(5, 80, (60, 4))]
     lots = lots_of([*shapes, *shapes[:5]])

@@ -26,13 +26,13 @@ from geo_urbanca.io.streets.from_features import streets_from_features
 from geo_urbanca.io.streets.tags import POINT_TAGS
 from geo_urbanca.io.streets.transport_network import Streets
 
-#: Public Overpass servers are not meant for more than this; a region comes as an extract.
+#: Public Overpass servers are not meant for more than this; a larger region needs an extract.
 MAX_AREA_KM2 = 2500.0
 _WANTED: dict[str, Any] = {"highway": True, "railway": True, "waterway": list(tags.RIVERS)}
 _INSTEAD = (
     "Save an OpenStreetMap extract of the town (.osm or .osm.pbf, from openstreetmap.org/export or "
     "download.geofabrik.de) and name it as the study's streets. A study also runs without streets, "
-    "on straight-line rings."
+    "using straight-line distances."
 )
 _KM_PER_DEGREE = 111.2
 
@@ -67,7 +67,7 @@ def download_streets(
         features = _download(box, url)
         note = Note("read", "The streets were downloaded from OpenStreetMap.")
         if file is not None and not _keep(features, file):
-            note = Note("warning", f"The streets were downloaded, but could not be kept in {file.parent}.")
+            note = Note("warning", f"The streets were downloaded, but could not be saved in {file.parent}.")
     else:
         note = Note(
             "read", f"The streets are those downloaded on {features['day'].iloc[0]} and kept in {file}."
@@ -121,11 +121,11 @@ def _download(box: Box, url: str | None) -> gpd.GeoDataFrame:
     server = url or osmnx.settings.overpass_url
 
     def refuse_if_incomplete(response: Any, **_: Any) -> None:
-        # osmnx would retry a busy server without end, and take a cut-off answer for a whole one.
+        # osmnx would retry a busy server for ever, and accept a truncated answer as complete.
         if response.status_code >= 400:
             raise OSError(f"it answered {response.status_code} {response.reason}")
         if b'"remark"' in (end := response.content[-500:]) and b"runtime error" in end:
-            raise OSError("it gave up before the answer was complete")
+            raise OSError("it stopped before the answer was complete")
 
     changes = {
         "overpass_url": server,

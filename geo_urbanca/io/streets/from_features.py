@@ -173,7 +173,7 @@ def read_tags(
     miles = tags.tag(text, "maxspeed_mph")
     text["maxspeed"] = text["maxspeed"].mask(miles != "", miles.str.removesuffix("mph").str.strip() + " mph")
     speed = tags.tag(text, "maxspeed")
-    _doubt(
+    _note_unknown(
         speed[~speed.isin(["", "0", "0 mph"]) & speed.map(tags.parse_maxspeed).isna()],
         "maxspeed",
         "the usual speed of the class",
@@ -186,7 +186,7 @@ def read_tags(
     oneway = tags.tag(text, "oneway")
     if _key(found.get("highway", "")) == "fclass" or (oneway == "b").any():  # Geofabrik's B, F and T
         oneway = oneway.replace({"f": "yes", "t": "-1"})
-    _doubt(oneway[~oneway.isin([*_YES, *_TWO_WAY, *tags.BACKWARD])], "oneway", "two-way", notes)
+    _note_unknown(oneway[~oneway.isin([*_YES, *_TWO_WAY, *tags.BACKWARD])], "oneway", "two-way", notes)
     spelt = dict.fromkeys(_YES, "yes") | dict.fromkeys(tags.BACKWARD, "-1") | {"": None}
     text["oneway"] = pd.Series(
         tags.each_value(oneway, lambda value: spelt.get(value, "no"), None), text.index, object
@@ -261,10 +261,10 @@ def _classify(text: pd.DataFrame, is_line: pd.Series, notes: list[Note]) -> None
         text.loc[rows, key] = meaning
         if _key(value) not in classes:
             unknown.append(value)
-    _doubt(given[given.isin(unknown)], "class", "an ordinary street", notes)
+    _note_unknown(given[given.isin(unknown)], "class", "an ordinary street", notes)
 
 
-def _doubt(values: pd.Series, what: str, outcome: str, notes: list[Note]) -> None:
+def _note_unknown(values: pd.Series, what: str, outcome: str, notes: list[Note]) -> None:
     if len(values):
         text = f"The {what} of {counted(len(values), 'line')} is not understood ({examples(values.unique())})"
         notes.append(Note("assumed", f"{text}, and is taken as {outcome}."))

@@ -118,7 +118,7 @@ def _start_of(file: Path) -> bytes:
     try:
         with file.open("rb") as stream:
             start = stream.read(1024).replace(b"\0", b"")
-    except OSError:  # a folder, or a fault that the reader will name
+    except OSError:  # a folder, or an error that the reader will report
         return b""
     return start if start.lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").startswith(b"<") else b""
 

@@ -70,7 +70,7 @@ _BARRED = ("no", "private", "agricultural", "forestry", "military", "emergency",
 _ALLOWED = ("yes", "designated", "permissive", "destination")
 
 _UNITS = {"mph": 1.609344, "knots": 1.852}
-#: km/h for the words that stand for a country's rule, such as "CH:urban". Countries differ by little.
+#: km/h for the words that stand for a national default, such as "CH:urban". Countries differ by little.
 _IMPLICIT = {
     "none": 130.0,
     "motorway": 120.0,
@@ -139,7 +139,7 @@ def each_value(column: pd.Series, convert: Callable[[Any], Any], absent: Any) ->
 
 
 def is_street(lines: pd.DataFrame) -> Bools:
-    """Tell the streets and paths. A line that says nothing of what it is counts as a street."""
+    """Mark the streets and paths. A line with no type counts as a street."""
     highway = tag(lines, "highway")
     other = (tag(lines, "railway") != "") | (tag(lines, "waterway") != "") | (tag(lines, "route") != "")
     return (~highway.isin(NOT_STREETS) & ((highway != "") | ~other)).to_numpy()
@@ -160,17 +160,17 @@ def level(lines: pd.DataFrame) -> Ints:
 
 
 def crossing_level(lines: pd.DataFrame) -> Ints:
-    """Return a number that two lines must share to join where they cross. Motorways are apart."""
+    """Return a number that two lines must share to join where they cross. Motorways are separate."""
     return 2 * level(lines) + (tag(lines, "highway") == "motorway").to_numpy()
 
 
 def in_tunnel(lines: pd.DataFrame) -> Bools:
-    """Tell the lines that run underground."""
+    """Mark the lines that run underground."""
     return ~tag(lines, "tunnel").isin([*NO, "building_passage"]).to_numpy()
 
 
 def walkable(lines: pd.DataFrame) -> Bools:
-    """Tell the streets open to people on foot."""
+    """Mark the streets open to people on foot."""
     foot = tag(lines, "foot")
     fast = tag(lines, "highway").isin(MOTORWAYS)
     # Farm and forest traffic only: such a sign stops cars, not walkers.

@@ -18,7 +18,7 @@ from geo_urbanca.io.streets import tags
 from geo_urbanca.io.streets.tags import DRIVE_SPEEDS
 
 KINDS = ("station", "stop", "exit")
-#: The end of a new street that stops within this many metres of another street is drawn on to it.
+#: The end of a new street that stops within this many metres of another street is extended to it.
 REACH = 25.0
 #: Whatever is added must lie within this many metres of some line.
 TOWN_REACH = 2000.0
@@ -92,7 +92,7 @@ class Streets:
             hit = closable & self.lines.intersects(area).to_numpy() & ~self.lines.touches(area).to_numpy()
             if not hit.any():
                 raise InputError(
-                    "no street or transit line lies in the area to close.", "Check its place and CRS."
+                    "no street or transit line lies in the area to close.", "Check its position and CRS."
                 )
             rest = self.lines[hit].assign(geometry=self.lines[hit].difference(area)).explode()
             rest = rest[(rest.geom_type == "LineString") & ~rest.is_empty]
@@ -111,7 +111,7 @@ class Streets:
         return self._after_closure(self.lines[~hit].reset_index(drop=True), self.lines.geometry[hit])
 
     def _after_closure(self, rest: gpd.GeoDataFrame, closed: Iterable[BaseGeometry]) -> Streets:
-        """Mark the ends left by a closure, or they would pass for gaps in the data and be bridged."""
+        """Mark the ends left by a closure, or they would look like gaps in the data and be bridged."""
         ends = tags.CUT_ENDS
         old = self.lines.geometry.to_numpy()
         earlier = [shapely.get_point(old[tags.flag(self.lines, name)], at) for name, at in ends.items()]
@@ -136,7 +136,7 @@ class Streets:
         tree = shapely.STRtree(self._in_metres(self.lines))
         near = tree.query(self._in_metres(new), "dwithin", TOWN_REACH)[0]
         if len(self.lines) and (far := [i + 1 for i in range(len(new)) if i not in near]):
-            cause = f"the new {what} {examples(far)} lies over {TOWN_REACH:,.0f} m from every line."
+            cause = f"the new {what} {examples(far)} is more than {TOWN_REACH:,.0f} m from every line."
             raise InputError(cause, "Check its coordinates and their CRS.")
 
     def _in_own_crs(self, layer: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
@@ -145,7 +145,7 @@ class Streets:
         return layer.to_crs(self.lines.crs)
 
     def _aligned(self, layer: Any, types: tuple[str, ...], what: str) -> gpd.GeoDataFrame:
-        """Return a layer's single flat parts in the lines' CRS, after checking their type."""
+        """Return a layer's single 2D parts in the lines' CRS, after checking their type."""
         wrong = ~layer.geometry.geom_type.isin(types) | layer.geometry.is_empty
         if len(layer) == 0 or wrong.any():
             rows = f" (row {examples(np.flatnonzero(wrong) + 1)})" if len(layer) else ""
@@ -164,12 +164,12 @@ class Streets:
         return (layer.geometry if crs is None else layer.geometry.to_crs(crs)).to_numpy()
 
     def _joined(self, new: gpd.GeoDataFrame) -> Any:
-        """Return new streets with their ends drawn on to streets nearby; refuse any that meets none."""
+        """Return new streets with their ends extended to nearby streets; refuse any that meets none."""
         old = self.lines[tags.is_street(self.lines)]
         shapes = np.concatenate([self._in_metres(new), self._in_metres(old)])
         both = pd.concat([new, old], ignore_index=True)
         level = tags.crossing_level(both)
-        # A street is drawn on to a motorway only if it is a slip road or a motorway itself.
+        # A street is extended to a motorway only if it is a slip road or a motorway itself.
         motorway = tags.tag(both, "highway").isin(tags.MOTORWAYS).to_numpy()
         tree = shapely.STRtree(shapes.copy())
         meets: list[set[int]] = []

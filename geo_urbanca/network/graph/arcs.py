@@ -60,14 +60,14 @@ def least_of_each(key: NDArray[Any], value: NDArray[Any]) -> Ints:
 
 
 def starts_of_runs(key: NDArray[Any]) -> Bools:
-    """Tell the entries that differ from the one before."""
+    """Mark the entries that differ from the one before."""
     first = np.ones(len(key), dtype=bool)
     first[1:] = key[1:] != key[:-1]
     return first
 
 
 def pieces(n: int, u: NDArray[Any], v: NDArray[Any]) -> Ints:
-    """Label the connected pieces of an undirected graph."""
+    """Label the connected components of an undirected graph."""
     links = sparse.coo_array((np.ones(len(u), dtype=bool), (u, v)), shape=(n, n))
     return csgraph.connected_components(links, directed=False)[1].astype(np.int64)
 

@@ -61,7 +61,7 @@ class Ways(NamedTuple):
 
     @property
     def drive(self) -> Bools:
-        """Tell the lines open to cars."""
+        """Mark the lines open to cars."""
         return (self.along > 0) | (self.against > 0)
 
 
@@ -108,8 +108,8 @@ def _join_crossings(segments: Segments, ways: Ways) -> tuple[Segments, int]:
     i, j = shapely.STRtree(shapes).query(shapes[drawn])
     i = np.flatnonzero(drawn)[i]
     u, v, level = segments.u, segments.v, ways.level[segments.line]
-    strangers = (u[i] != u[j]) & (u[i] != v[j]) & (v[i] != u[j]) & (v[i] != v[j])
-    keep = ((i < j) | ~drawn[j]) & (level[i] == level[j]) & strangers
+    unlinked = (u[i] != u[j]) & (u[i] != v[j]) & (v[i] != u[j]) & (v[i] != v[j])
+    keep = ((i < j) | ~drawn[j]) & (level[i] == level[j]) & unlinked
     i, j = i[keep], j[keep]
 
     start, run = segments.xy[u], segments.xy[v] - segments.xy[u]

@@ -20,10 +20,10 @@ from geo_urbanca.network.options import NetworkSettings
 
 Mode = Literal["walk", "drive"]
 
-#: A piece with fewer metres of street is a scrap. It serves a place only if no other street is near.
-SCRAP_LENGTH = 500.0
-#: How many metres further a place looks for a street that is not a scrap.
-SCRAP_DETOUR = 100.0
+#: A component with fewer metres of street is a fragment. It serves a place only if no other street is near.
+FRAGMENT_LENGTH = 500.0
+#: How many metres further a place looks for a street that is not a fragment.
+FRAGMENT_DETOUR = 100.0
 
 
 @dataclass(frozen=True)
@@ -39,11 +39,11 @@ class StreetGraph:
     arcs
         The directed graph of each mode of travel.
     on_motorway
-        Tells the vertices that touch a motorway or its slip roads.
+        Marks the vertices that touch a motorway or its slip roads.
     segments, edge
         The shape of the edges, and the edge that each segment is part of.
     serves
-        For each mode, tells the segments from which a place beside them can be reached.
+        For each mode, marks the segments from which a place beside them can be reached.
     """
 
     xy: Floats
@@ -61,18 +61,18 @@ class StreetGraph:
         usable = np.flatnonzero(self.serves[mode])
         start, end = piece[self.u[self.edge[usable]]], piece[self.v[self.edge[usable]]]
         size = np.bincount(start, self.segments.length[usable] * (start == end), len(self.xy))
-        scrap = np.minimum(size[start], size[end]) < min(SCRAP_LENGTH, size.max())
-        if scrap.all():
-            scrap[:] = False
-        nearest, distance = self.segments[usable[~scrap]].nearest(points)
-        segment = usable[~scrap][nearest]
-        remote = np.flatnonzero(distance > SCRAP_DETOUR)
-        if scrap.any() and len(remote):
-            nearest, to_scrap = self.segments[usable[scrap]].nearest(points[remote])
-            better = to_scrap + SCRAP_DETOUR < distance[remote]
+        fragment = np.minimum(size[start], size[end]) < min(FRAGMENT_LENGTH, size.max())
+        if fragment.all():
+            fragment[:] = False
+        nearest, distance = self.segments[usable[~fragment]].nearest(points)
+        segment = usable[~fragment][nearest]
+        remote = np.flatnonzero(distance > FRAGMENT_DETOUR)
+        if fragment.any() and len(remote):
+            nearest, to_fragment = self.segments[usable[fragment]].nearest(points[remote])
+            better = to_fragment + FRAGMENT_DETOUR < distance[remote]
             segment[remote[better]], distance[remote[better]] = (
-                usable[scrap][nearest[better]],
-                to_scrap[better],
+                usable[fragment][nearest[better]],
+                to_fragment[better],
             )
         ends = [self.u[self.edge[segment]], self.v[self.edge[segment]]]
         to_u, to_v = (np.hypot(*(self.xy[end] - points).T) + 1e9 * self.on_motorway[end] for end in ends)
@@ -150,7 +150,7 @@ def _turned(segments: Segments, ways: Ways, turn: Bools) -> tuple[Segments, Ways
 
 
 def _in_chains(segments: Segments, ways: Ways) -> tuple[Segments, Ways, Bools]:
-    """Put segments end to end from junction to junction, and tell the first of each such chain."""
+    """Put segments end to end from junction to junction, and mark the first of each such chain."""
     # Step 2i goes along segment i and step 2i + 1 against it, so step ^ 1 is the way back.
     origin = np.column_stack([segments.u, segments.v]).ravel()
     drive = np.column_stack([ways.along, ways.against]).ravel() > 0

@@ -25,7 +25,7 @@ CREDIT = "© OpenStreetMap contributors, ODbL"
 DENSE = 0.7
 #: Empty land this far (m) from any road is not built on: it may be a mountain, or past the extract's edge.
 REMOTE = 60.0
-#: An empty piece of land is no cell unless it is somewhere this wide, as a share of the typical lot's side.
+#: An empty piece of land is dropped unless it is somewhere this wide, as a share of the typical lot's side.
 NARROWEST = 0.4
 #: A town has more buildings than this for each local street; a well-mapped one has five or more.
 _FEWEST = 0.05
@@ -43,7 +43,7 @@ class OsmTown:
     buildings
         ``use``, ``floors``, ``height`` (m) and ``year``. Each has floors or a height; the rest may be NaN.
     notes, credits
-        What was read and assumed, and whom the data come from.
+        What was read and assumed, and the data sources.
     """
 
     cells: gpd.GeoDataFrame
@@ -81,12 +81,12 @@ def _check_buildings(count: int, lines: gpd.GeoDataFrame, path: Path) -> list[No
     """Refuse an extract of streets alone, and warn of one whose buildings are thinly mapped."""
     streets = int(lines["highway"].isin(LOCAL_STREETS).sum())
     found = f"{streets:,} local streets but {f'only {count:,}' if count else 'no'} buildings"
-    # An extract of streets keeps the odd building that is also tagged as a way or a platform.
+    # An extract of streets keeps a few buildings that are also tagged as a way or a platform.
     if count <= _FEWEST * streets:
         raise InputError(
             f"it has {found}, so no town can be made from it alone.",
             "Export the area again with its buildings and land use, or give this file as --streets "
-            "beside your own parcels (--cells).",
+            "together with your own parcels (--cells).",
             path,
         )
     text = f"{path.name} has {found}. Where buildings are not mapped, built lots will look empty."
@@ -94,21 +94,21 @@ def _check_buildings(count: int, lines: gpd.GeoDataFrame, path: Path) -> list[No
 
 
 def _clean(features: Features, path: Path) -> tuple[Features, list[Note]]:
-    """Return valid shapes in metres, and a note on those that had to be mended or left out."""
+    """Return valid shapes in metres, and a note on those that had to be repaired or left out."""
     shaped = Features(*(frame[~(frame.geometry.isna() | frame.is_empty)] for frame in features))
     standing = shaped.areas[shaped.areas["building"] != ""]
     _check_buildings(len(standing), shaped.lines, path)
     crs = metric_crs(standing)
     areas, lines, points = (frame.to_crs(crs).reset_index(drop=True) for frame in shaped)
     invalid = ~areas.is_valid
-    mended = shapely.make_valid(areas.geometry[invalid].to_numpy(), method="structure", keep_collapsed=False)
-    areas.loc[invalid, "geometry"] = mended
+    valid = shapely.make_valid(areas.geometry[invalid].to_numpy(), method="structure", keep_collapsed=False)
+    areas.loc[invalid, "geometry"] = valid
     usable = areas.area > 0.1
     notes = []
     if count := int((invalid & usable).sum()):
         notes.append(Note("repaired", f"{count:,} outlines in {path.name} crossed themselves."))
     if count := len(features.areas) - int(usable.sum()):
-        text = f"{count:,} outlines in {path.name} enclose nothing, as where an extract's edge cuts them."
+        text = f"{count:,} outlines in {path.name} have no area, e.g. where the extract's edge cuts them."
         notes.append(Note("unmatched", text))
     return Features(areas[usable], lines, points), notes
 
@@ -149,7 +149,7 @@ def _describe(cells: gpd.GeoDataFrame, lot: float, buildings: int, unmapped: boo
             "assumed",
             f"Lot lines are drawn between buildings, for a typical lot of {lot:,.0f} m², and zones follow "
             "the mapped land use. They are not the legal ones. Streets, railways, water, slivers and land "
-            "far beyond the last buildings are no cells. Woods, rock, reserves and empty land more than "
+            "far beyond the last buildings are not cells. Woods, rock, reserves and empty land more than "
             f"{REMOTE:.0f} m from a road are protected.",
         ),
     ]

@@ -69,7 +69,7 @@ def describe_buildings(
     if unknown.any():
         text = (
             f"{unknown.sum():,} of {main.sum():,} buildings have neither floors nor height. They get the "
-            "median of their neighbours or of their kind, where a fifth are tagged; else 2 floors for "
+            "median of their neighbours or of their kind, if at least 20% are tagged; else 2 floors for "
             "houses and civic buildings, 3 for offices, 4 for apartments and 1 for the rest."
         )
         notes.append(Note("assumed", text))

@@ -35,7 +35,7 @@ def land_uses(areas: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     land = gpd.GeoDataFrame({"kind": kind}, geometry=areas.geometry)
     land = land[kind.notna() & areas["building"].isin(["", "no"])]
     land = land.set_geometry(land.simplify(1.0)).reset_index(drop=True)
-    # A building site is for work where it lies in an estate for work, and else for homes.
+    # A building site is residential, unless it lies in an industrial, commercial or retail area.
     site = land["kind"] == "site"
     around = smallest_around(
         land.geometry[site], land[land["kind"].isin(["industrial", "commercial", "retail"])], "kind"
@@ -108,7 +108,7 @@ def _grown(shapes: Shapes, distance: float | Floats) -> shapely.Geometry:
 def _extent(buildings: gpd.GeoDataFrame, lines: gpd.GeoDataFrame) -> shapely.Geometry:
     """Return the land near buildings, within the hull of what is mapped: beyond that nothing is known."""
     squares = np.unique(np.round(buildings.get_coordinates().to_numpy() / 100) * 100, axis=0)
-    # Growing and shrinking again fills the land between villages, and leaves out the wilds beyond them.
+    # Growing and shrinking again fills the land between villages, and leaves out the wilderness beyond them.
     near = _grown(shapely.points(squares), REACH + BETWEEN).buffer(-BETWEEN).buffer(50)
     mapped = shapely.GeometryCollection([*buildings.geometry, *lines.geometry[lines["highway"] != ""]])
     return near.simplify(20).intersection(mapped.convex_hull.buffer(15, join_style="mitre"))

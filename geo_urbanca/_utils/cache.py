@@ -1,7 +1,7 @@
 """A cache of slow results on disk, keyed by the content of what they were made from.
 
 An entry is one zip file of JSON, NumPy arrays and Parquet tables; nothing in it is code. The zip's
-checksums catch damage. An entry that cannot be read, or written, is simply worked out again.
+checksums catch damage. An entry that cannot be read, or written, is simply recomputed.
 """
 
 from __future__ import annotations
@@ -49,7 +49,7 @@ def file_hash(path: Path) -> str:
 
 
 @functools.cache
-def _makers() -> list[str]:
+def _code_version() -> list[str]:
     """Return what identifies the code that prepares a town, so that no entry outlives a change to it."""
     package = Path(__file__).parents[1]
     files = [path for path in sorted(package.rglob("*")) if path.suffix in (".py", ".toml")]
@@ -60,9 +60,9 @@ def _makers() -> list[str]:
 
 def key(*parts: Any) -> str:
     """Return the name of the entry made from these parts, which must be fit for JSON or be paths."""
-    return hashlib.sha256(json.dumps([_makers(), parts], sort_keys=True, default=str).encode()).hexdigest()[
-        :40
-    ]
+    return hashlib.sha256(
+        json.dumps([_code_version(), parts], sort_keys=True, default=str).encode()
+    ).hexdigest()[:40]
 
 
 def folder() -> Path | None:
@@ -84,7 +84,7 @@ def cached(
     if (home := folder()) is None:
         return make()
     path = home / f"{name}{_SUFFIX}"
-    # Any fault at all, of the disk, the zip or a table, means the same: do without the cache.
+    # Any error at all, of the disk, the zip or a table, means the same: do without the cache.
     with contextlib.suppress(Exception), zipfile.ZipFile(path) as archive:
         stored = json.loads(archive.read("contents.json"))
         if stored["key"] == name:

@@ -39,7 +39,7 @@ def metric_crs(layer: gpd.GeoDataFrame | gpd.GeoSeries) -> CRS | None:
     if not (np.isfinite([lon, lat]).all() and abs(lat[0]) <= 90 and abs(lon[0]) <= 360):
         raise InputError(
             f"coordinates near ({x:,.0f}, {y:,.0f}) are not on Earth in the CRS {crs.name}.",
-            "Assign the CRS that the layer was made in.",
+            "Assign the CRS that the layer was created in.",
         )
     if crs.is_projected:
         lengths = Geod(ellps="WGS84").inv([lon[0]] * 2, [lat[0]] * 2, lon[1:], lat[1:])[2]

@@ -16,7 +16,7 @@ from geo_urbanca._utils.atomic.single_file import check_writable
 
 
 def jit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
-    """Return a decorator that compiles a function, which then runs without Python's lock."""
+    """Return a decorator that compiles a function, which then runs without the GIL."""
 
     def decorate(function: Callable[..., Any]) -> Any:
         # numba looks for a writable folder itself, but raises if there is none, and hangs on Windows.
@@ -53,6 +53,6 @@ def _cache_folder(chosen: str, source: Path) -> str | None:
 def _warn_once() -> None:
     warnings.warn(
         "No cache folder is writable, so geo-urbanca compiles its code at every start, which is slow. "
-        "Set the environment variable NUMBA_CACHE_DIR to a folder that you may write to.",
+        "Set the environment variable NUMBA_CACHE_DIR to a folder where you have write permission.",
         stacklevel=1,
     )

@@ -17,7 +17,7 @@ from geo_urbanca.errors import InputError, suggest
 
 
 class Section(BaseModel):
-    """A table of a settings file. Unknown keys are faults, because a typing slip must not pass."""
+    """A table of a settings file. Unknown keys are errors, so that typos are caught."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
@@ -74,29 +74,29 @@ def check_format(data: Mapping[str, Any], newest: int, file: str | PathLike[str]
 def parse(
     section: type[S], data: Mapping[str, Any], file: str | PathLike[str] | None = None, prefix: str = ""
 ) -> S:
-    """Check `data` against a section, and report the first fault with its dotted key."""
+    """Check `data` against a section, and report the first error with its dotted key."""
     try:
         return section.model_validate(data)
     except ValidationError as error:
         # A misspelt key also shows up as a missing one; the misspelling is the cause.
-        fault = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
-    location, keys = _follow(section, fault["loc"])
+        first = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
+    location, keys = _follow(section, first["loc"])
     place = ".".join(filter(None, [prefix, *location])) or None
-    if fault["type"] == "extra_forbidden":
-        raise InputError("unknown key.", suggest(fault["loc"][-1], keys), file, place)
-    if fault["type"] == "missing":
+    if first["type"] == "extra_forbidden":
+        raise InputError("unknown key.", suggest(first["loc"][-1], keys), file, place)
+    if first["type"] == "missing":
         raise InputError("this key is missing.", "Add it.", file, place)
-    original = fault.get("ctx", {}).get("error")
+    original = first.get("ctx", {}).get("error")
     if isinstance(original, InputError):
         place = ".".join(filter(None, [place, original.place])) or None
         raise InputError(original.cause, original.remedy, original.file or file, place)
-    remedy = fault["msg"].removeprefix("Value error, ").replace("Input should", "It should").rstrip(".")
-    found = "this table" if isinstance(fault["input"], dict) else repr(fault["input"])
+    remedy = first["msg"].removeprefix("Value error, ").replace("Input should", "It should").rstrip(".")
+    found = "this table" if isinstance(first["input"], dict) else repr(first["input"])
     raise InputError(f"{found} is not allowed here.", f"{remedy}.", file, place)
 
 
 def _follow(section: type[Section], location: Sequence[int | str]) -> tuple[list[str], list[str]]:
-    """Return a fault's place without pydantic's union tags, and the keys of the table it lies in."""
+    """Return an error's place without pydantic's union tags, and the keys of the table it lies in."""
     kinds: list[Any] = [section]
     place: list[str] = []
     keys: list[str] = []

@@ -1,4 +1,4 @@
-"""The plain synchronous algorithm of section 5: slow, short, and the standard the fast engine is held to."""
+"""The plain synchronous algorithm of section 5: slow, short, and used to test the fast engine."""
 
 from __future__ import annotations
 
@@ -14,11 +14,11 @@ from geo_urbanca.model.state import FADING, ROUNDING
 
 
 class Reference:
-    """Every step works out every intensity in every cell. It has no delays, which the paper has not either.
+    """Every step computes every intensity in every cell. Like the paper, it has no construction delays.
 
     Attributes
     ----------
-    scene
+    state
         The town as it is now.
     events, refused
         Counts by process.
@@ -35,23 +35,19 @@ class Reference:
         self._rates = Function(
             [
                 *(demand.rate for demand in model.demands.values()),
-                *(
-                    node
-                    for compiled in processes.values()
-                    for node in (compiled.potential, compiled.mean_size)
-                ),
+                *(node for process in processes.values() for node in (process.potential, process.mean_size)),
             ],
             *fixed,
         )
         self._fractions = {
             name: Function(
-                [node for good in compiled.goods.values() for node in (good.fraction, good.concentration)],
+                [node for good in process.goods.values() for node in (good.fraction, good.concentration)],
                 *fixed,
             )
-            for name, compiled in processes.items()
+            for name, process in processes.items()
         }
         self._jumps = {
-            name: Function(list(compiled.jump.values()), *fixed) for name, compiled in processes.items()
+            name: Function(list(process.jump.values()), *fixed) for name, process in processes.items()
         }
 
     def intensities(self) -> dict[str, Floats]:

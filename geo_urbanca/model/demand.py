@@ -1,4 +1,4 @@
-"""Global rates Λ^G (section 4.1), and the path of the town's size that the default ones follow."""
+"""Global rates Λ^G (section 4.1), and the trajectory of the town's size that the default ones follow."""
 
 from __future__ import annotations
 
@@ -47,7 +47,7 @@ def town_path(formulas: Formulas, demand: TownDemand) -> dict[str, Expr]:
 
     size, pace = compound("demand.growth")
     if demand.population:
-        # A path that covers the start year tells how many people live in today's homes.
+        # A projection that covers the start year tells how many people live in today's homes.
         earliest = graph.number(min(demand.population))
         covered = graph.apply("at_least", first, earliest)
         today = graph.apply("select", covered, _table(demand.population, first), homes / per_person)
@@ -80,7 +80,7 @@ def global_rate(formulas: Formulas, place: str, demand: Demand) -> Expr:
         with formulas.trail.at(f"{place}.formula"):
             rate = formulas.read(demand.formula)
             if rate.per_cell:
-                raise formulas.trail.fault(
+                raise formulas.trail.error(
                     "a demand is one number for the town, but this formula differs from cell to cell.",
                     "Put each column inside total(...), and check the spelling of the other names.",
                 )

@@ -65,7 +65,7 @@ class Fuzzy:
                 self.truths[name] = self._mean(name) if condition is None else self.read(condition)
         else:
             known = [*self._spec.statements, *self._spec.rules]
-            raise self._trail.fault(f"{name!r} is neither a statement nor a rule.", suggest(name, known))
+            raise self._trail.error(f"{name!r} is neither a statement nor a rule.", suggest(name, known))
         return self.truths[name]
 
     def read(self, text: str) -> Truth:
@@ -74,7 +74,7 @@ class Fuzzy:
         tokens = re.findall(r"\w+|\S", text)[::-1]
         truth = self._joined("or", tokens)
         if tokens:
-            raise self._trail.fault(
+            raise self._trail.error(
                 f"{tokens[-1]!r} is out of place in {text!r}.", "Join statements with and, or and brackets."
             )
         return truth
@@ -108,12 +108,12 @@ class Fuzzy:
                 case "(":
                     truth = self._joined("or", tokens)
                     if not tokens or tokens.pop() != ")":
-                        raise self._trail.fault("a bracket is not closed.", "Add the missing ).")
+                        raise self._trail.error("a bracket is not closed.", "Add the missing ).")
                     return truth
                 case word if word.isidentifier() and word not in WORDS:
                     return self.named(token)
         found = f"found {token!r}" if token else "the text ends"
-        raise self._trail.fault(f"a statement or rule should follow, but {found}.", "Name one there.")
+        raise self._trail.error(f"a statement or rule should follow, but {found}.", "Name one there.")
 
     def _t_norm(self, a: Expr, b: Expr) -> Expr:
         match self._spec.logic.t_norm:

@@ -1,8 +1,8 @@
-"""The law of a process's goods (3.4.5 to 3.4.7).
+"""The distribution of a process's goods (3.4.5 to 3.4.7): the amounts, such as volume, in one event.
 
 Each good is drawn as a beta fraction of an interval that depends on the goods before it. The intensity
 (4.1.5) needs the exact mean of the last of them, which a chain of minima would not give in closed form.
-So an interval is worked out where each earlier good is at either end of its own, and is interpolated in
+So an interval is computed where each earlier good is at either end of its own, and is interpolated in
 between. Limits that are linear in the goods bound a convex set, so every draw respects them; and a good
 is linear in each independent fraction, so its mean is its value at the mean fractions.
 """
@@ -17,7 +17,7 @@ from geo_urbanca.model.expressions.graph import Expr
 from geo_urbanca.model.rule_set import Good
 from geo_urbanca.model.state import ROUNDING
 
-#: A beta law needs a mean strictly inside its interval.
+#: A beta distribution needs a mean strictly inside its interval.
 _EDGE = 1e-4
 
 
@@ -50,8 +50,8 @@ class Goods:
 
     Attributes
     ----------
-    laws
-        Each good's law.
+    distributions
+        Each good's distribution.
     room
         By how much the smallest event fits, as a share of itself. It is negative where it does not.
     """
@@ -69,7 +69,7 @@ class Goods:
                 smallest[name] = low
                 margins.append((high - low + ROUNDING) / self._graph.apply("max", low, 1))
                 if not is_local(margins[-1]):
-                    raise formulas.trail.fault(
+                    raise formulas.trail.error(
                         "at_least and at_most can only use the cell's own columns and earlier goods.",
                         "Move the ring, total or year to `like`, or to the potential.",
                     )

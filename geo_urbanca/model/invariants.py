@@ -59,7 +59,7 @@ def _parts_and_whole(invariant: Resource) -> tuple[list[str], str]:
 
 
 def _is_violated(invariant: Resource, columns: Columns) -> Bools:
-    # Shapefiles and hand edits round to two decimals or to six digits, which is no violation.
+    # Shapefiles and hand edits round to two decimals or to six digits, which is not a violation.
     return invariant.left(columns) < -0.02 - 1e-6 * columns[_parts_and_whole(invariant)[1]]
 
 
@@ -74,7 +74,7 @@ def violations(columns: Columns) -> Iterator[tuple[str, Bools]]:
 def repair_rounding(columns: Columns) -> dict[str, Floats]:
     """Return the columns with rounding errors taken out, so that the invariants hold exactly.
 
-    The later parts of a sum give way first. A true violation is left as it is, so that it can be found.
+    The later parts of a sum are reduced first. A true violation is left as it is, so that it can be found.
     """
     repaired = dict(columns)
     for invariant in reversed(INVARIANTS):
@@ -90,7 +90,7 @@ def repair_rounding(columns: Columns) -> dict[str, Floats]:
 
 
 def repair_overshoot(fixed: Columns, before: Columns, after: Columns) -> dict[str, Floats]:
-    """Return `after` without the little by which an integrator's step from `before` may pass a limit."""
+    """Return `after` without the small amount by which an integration step from `before` may pass a limit."""
     after = {name: np.maximum(values, 0) for name, values in after.items()}
     for resource in (*PLAN_CAPS, *INVARIANTS[::-1]):
         floor = np.minimum(resource.left({**fixed, **before}), 0)

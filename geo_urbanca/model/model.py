@@ -33,11 +33,11 @@ class Model:
     parameters
         Every number in them, by dotted name, such as ``processes.build_home.rho``.
     processes
-        The law of each enabled process.
+        The expressions of each enabled process.
     demands
         Each demand, by the name of the process that owns it.
     formulas, fuzzy
-        The readers, which hold every quantity, statement and rule as an expression.
+        The parsers, which hold every quantity, statement and rule as an expression.
     """
 
     def __init__(self, spec: RuleSet) -> None:
@@ -67,11 +67,11 @@ class Model:
 
     @classmethod
     def load(cls, *changes: Mapping[str, Any]) -> Model:
-        """Return the default rule set with each of `changes`, tables as in a study file, laid over it."""
+        """Return the default rule set with each of `changes`, tables as in a study file, merged into it."""
         return cls._from_tables(default_tables(), changes)
 
     def updated(self, *changes: Mapping[str, Any]) -> Model:
-        """Return this model with further tables laid over it."""
+        """Return this model with further tables merged into it."""
         return self._from_tables(self.spec.model_dump(exclude_none=True), changes)
 
     @classmethod
@@ -107,8 +107,8 @@ class Model:
     def roots(self) -> list[Expr]:
         """Return every expression that a run evaluates."""
         found = [demand.rate for demand in self.demands.values()]
-        for compiled in self.processes.values():
-            found += [compiled.potential, compiled.mean_size, *compiled.jump.values()]
+        for process in self.processes.values():
+            found += [process.potential, process.mean_size, *process.jump.values()]
         return found + [self.fuzzy.truths[use].value for use in USES]
 
     def fingerprint(self) -> str:

@@ -30,7 +30,7 @@ def default_tables() -> dict[str, Any]:
 
 
 def merge(base: Mapping[str, Any], changes: Mapping[str, Any], path: tuple[str, ...] = ()) -> dict[str, Any]:
-    """Return `base` with `changes` laid over it, table by table."""
+    """Return `base` with `changes` merged into it, table by table."""
     merged = dict(base)
     for key, value in changes.items():
         here = (*path, key)

@@ -25,9 +25,9 @@ class CompiledProcess:
     truth
         μ, the truth value of its rule.
     allowed
-        Above 0 where the plan allows it and the cell is no border cell.
+        Above 0 where the plan allows it and the cell is not a border cell.
     appeal
-        μ^ρ (4.2.3) times the resource on offer to the power κ, and 0 where the plan forbids it.
+        μ^ρ (4.2.3) times the available resource to the power κ, and 0 where the plan forbids it.
     room
         By how much its smallest event fits, as a share of that event; negative where it does not.
     potential
@@ -35,7 +35,7 @@ class CompiledProcess:
     bound
         At least P, and changed only by events in the cell itself.
     goods
-        The law of each good, in the order they are drawn.
+        The distribution of each good, in the order they are drawn.
     size, mean_size, least_size
         The good ξ that it produces, given the draws; its mean (4.1.2); and its minimum.
     jump, mean_jump
@@ -57,7 +57,7 @@ class CompiledProcess:
 
 
 def read_process(name: str, spec: RuleSet, formulas: Formulas, fuzzy: Fuzzy) -> CompiledProcess:
-    """Return the law of the named process."""
+    """Return the expressions of the named process."""
     graph, process, place = formulas.graph, spec.processes[name], f"processes.{name}"
 
     def own(key: str) -> Expr:
@@ -65,7 +65,7 @@ def read_process(name: str, spec: RuleSet, formulas: Formulas, fuzzy: Fuzzy) -> 
             value = formulas.read(getattr(process, key))
             if not is_local(value):
                 remedy = "Move the ring, total or year to a statement in the potential."
-                raise formulas.trail.fault("it can only use the cell's own columns.", remedy)
+                raise formulas.trail.error("it can only use the cell's own columns.", remedy)
         return graph.apply("max", value, 0)
 
     def exponent(key: str) -> Expr:
@@ -111,7 +111,7 @@ def _jump(
             with formulas.trail.at(f"{place}.{table}.{column}"):
                 if column not in (*STATE, "n_built"):
                     remedy = suggest(column, [*STATE, "n_built"])
-                    raise formulas.trail.fault(f"{column} is not a state column.", remedy)
+                    raise formulas.trail.error(f"{column} is not a state column.", remedy)
                 found[column] = formulas.read(text, goods)
         return found
 

@@ -25,7 +25,7 @@ Formula = Annotated[str, BeforeValidator(lambda v: repr(v) if type(v) in (int, f
 
 
 class TownDemand(Section):
-    """The path that the town's size follows, and how people move."""
+    """The growth of the town over time, and how often people move."""
 
     growth: Growth
     growth_industry: Growth | None = None
@@ -51,7 +51,7 @@ class Market(Section):
 
 
 class Logic(Section):
-    """How ``and``, ``or``, ``very`` and ``somewhat`` are worked out."""
+    """How ``and``, ``or``, ``very`` and ``somewhat`` are computed."""
 
     t_norm: Literal["product", "minimum", "lukasiewicz"]
     very: Positive
@@ -68,7 +68,7 @@ class RingSet(Section):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if any(a >= b for a, b in pairwise(self.limits)):
-            raise ValueError("The limits should rise")
+            raise ValueError("The limits should increase")
         if len(self.weights) != len(self.limits) + 1:
             raise ValueError(
                 f"Give {len(self.limits) + 1} weights: one for the cell itself, then one for each limit"
@@ -121,7 +121,7 @@ class Rule(Section):
 
 
 class Good(Section):
-    """One good of a process: its interval (3.4.5) and its beta law (3.4.7)."""
+    """One good of a process: its interval (3.4.5) and its beta distribution (3.4.7)."""
 
     minimum: NotNegative = 0.0
     at_least: list[Formula] = Field(default_factory=list)

@@ -58,7 +58,7 @@ def test_an_unwritable_folder_is_never_probed_with_tempfile(tmp_path, monkeypatc
     monkeypatch.setattr(tempfile, "TemporaryFile", lambda **_: hung.append(1) or deny())
     monkeypatch.setattr(Path, "write_bytes", deny)
     monkeypatch.setenv(cache.VARIABLE, str(tmp_path))
-    with pytest.raises(InputError, match="may write to"):
+    with pytest.raises(InputError, match="write permission"):
         check_folder(tmp_path / "out", [])
     cache.cached("entry", lambda: np.zeros(1), ())
     assert not hung

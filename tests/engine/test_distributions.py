@@ -77,7 +77,7 @@ def test_local_demand_is_nu_times_the_potential(plain):
 
 
 @pytest.mark.parametrize("dimmed", [1, 1e-2, 1e-6])
-def test_potentials_far_below_their_bounds_keep_the_law(plain, dimmed):
+def test_potentials_far_below_their_bounds_keep_the_distribution(plain, dimmed):
     truth = {"measure": "chosen + 1e-30 * near(n_built)"}
     model = counting(steady(2000), truth).updated(
         {

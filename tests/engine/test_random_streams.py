@@ -17,7 +17,7 @@ def draws(key, count, mean, concentration):
 
 
 @pytest.mark.parametrize(("mean", "concentration"), [(0.3, 4.0), (0.5, 0.4), (0.05, 1.0), (0.9, 80.0)])
-def test_draws_follow_their_laws_and_substreams_are_unrelated(mean, concentration):
+def test_draws_follow_their_distributions_and_substreams_are_unrelated(mean, concentration):
     first, second = draws(stream_key(1, 0, "build_home"), 20_000, mean, concentration).T
     assert stats.kstest(first, "uniform").pvalue > 1e-3
     assert stats.kstest(second, "beta", (mean * concentration, (1 - mean) * concentration)).pvalue > 1e-3

@@ -4,10 +4,10 @@ import pytest
 from geo_urbanca.model import Model, evaluate
 from tests.states import edited, random_state
 
-SCENE = random_state(0, 30)
+TOWN = random_state(0, 30)
 
 
-def truth(name, *tables, state=SCENE):
+def truth(name, *tables, state=TOWN):
     model = Model.load(*tables)
     return evaluate([model.fuzzy.truths[name].value], state, model.parameters)[0]
 
@@ -76,13 +76,13 @@ def test_membership_shapes(statement, values, expected):
 
 
 def test_covering_density_is_4_2_4():
-    rings, weights = SCENE.rings["near"].pairs(), np.array([2, 1, 0.25])
+    rings, weights = TOWN.rings["near"].pairs(), np.array([2, 1, 0.25])
     z = np.zeros((30, 30))
     z[np.repeat(np.arange(30), np.diff(rings.indptr)), rings.indices] = weights[rings.band]
     np.fill_diagonal(z, weights[0])
     model = Model.load({"rings": {"near": {"weights": weights.tolist()}}})
-    (found,) = evaluate([model.fuzzy.measures["densely_covered"]], SCENE, model.parameters)
-    np.testing.assert_allclose(found, z @ SCENE.columns["area_cover"] / (z @ SCENE.columns["area_net"]))
+    (found,) = evaluate([model.fuzzy.measures["densely_covered"]], TOWN, model.parameters)
+    np.testing.assert_allclose(found, z @ TOWN.columns["area_cover"] / (z @ TOWN.columns["area_net"]))
 
 
 def test_rent_is_4_2_2():
@@ -90,5 +90,5 @@ def test_rent_is_4_2_2():
         ABC, {"quantities": {"r": "rent(a)"}, "market": {"building_cost": 700, "rent_yield": 0.04}}
     )
     score = 10 * A
-    (found,) = evaluate([model.formulas.names["r"]], SCENE, model.parameters)
+    (found,) = evaluate([model.formulas.names["r"]], TOWN, model.parameters)
     assert found == pytest.approx(700 * (1 + score / (16 - score)) * 0.04)

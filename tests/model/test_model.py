@@ -12,17 +12,17 @@ from geo_urbanca.model import Function, Model, evaluate
 from geo_urbanca.model.overrides import merge
 from tests.states import edited, random_state
 
-SCENE = edited(random_state(0, 20), is_border=0)
+TOWN = edited(random_state(0, 20), is_border=0)
 
 
-def quantity(formula, *tables, state=SCENE, year=None):
+def quantity(formula, *tables, state=TOWN, year=None):
     model = Model.load({"quantities": {"q": formula}}, *tables)
     return Function([model.formulas.names["q"]], state, model.parameters)(year=year)[0]
 
 
 def rate(name, now, year=2020, **demand):
     model = Model.load({"demand": demand})
-    return Function([model.demands[name].rate], SCENE, model.parameters, now)(now, year=year)[0]
+    return Function([model.demands[name].rate], TOWN, model.parameters, now)(now, year=year)[0]
 
 
 def test_the_default_model_has_the_papers_eleven_processes():
@@ -31,15 +31,15 @@ def test_the_default_model_has_the_papers_eleven_processes():
 
 
 def test_formulas_follow_arithmetic():
-    area = SCENE.columns["area_net"]
+    area = TOWN.columns["area_net"]
     found = quantity("max(area_net, 2000, 1) ** 0.5 - abs(-2) * (area_net > 3000) + exp(log(4)) / 8 + 1 / 0")
     np.testing.assert_allclose(found, np.maximum(area, 2000) ** 0.5 - 2 * (area > 3000) + 0.5)
 
 
 def test_totals_leave_border_cells_out():
     border = np.arange(20) < 5
-    found = quantity("total(area_net)", state=edited(SCENE, is_border=border))
-    assert found == pytest.approx(SCENE.columns["area_net"][5:].sum())
+    found = quantity("total(area_net)", state=edited(TOWN, is_border=border))
+    assert found == pytest.approx(TOWN.columns["area_net"][5:].sum())
 
 
 def test_a_population_path_that_covers_the_start_sets_todays_population():
@@ -51,18 +51,18 @@ def test_a_population_path_that_covers_the_start_sets_todays_population():
 
 
 def test_a_later_population_path_starts_from_the_estimate():
-    today = SCENE.columns["used_res"].sum() / 200
+    today = TOWN.columns["used_res"].sum() / 200
     assert quantity("town_size", {"demand": {"population": {2030: 2 * today}}}, year=2025) == pytest.approx(
         1.5
     )
 
 
 def test_vacancy_discourages_building_and_people_call_for_shops():
-    homes, offices = SCENE.columns["vol_res"], SCENE.columns["used_off"]
+    homes, offices = TOWN.columns["vol_res"], TOWN.columns["used_off"]
     rates = [rate("build_home", {"used_res": homes * (1 - vacancy) - offices}) for vacancy in (0, 0.05, 0.11)]
-    usual = np.log(1.01) * (homes + SCENE.columns["vol_shop"]).sum()
+    usual = np.log(1.01) * (homes + TOWN.columns["vol_shop"]).sum()
     np.testing.assert_allclose(rates, [2 * usual, usual, 0])
-    people = SCENE.columns["used_res"]
+    people = TOWN.columns["used_res"]
     assert rate("build_mall", {"used_res": 1.05 * people}) == pytest.approx(
         np.exp(0.5) * rate("build_mall", {})
     )
@@ -95,7 +95,7 @@ STATEMENT = {"measure": "1", "shape": "rising", "points": [0, 1]}
         ({"quantities": {"q": "near(q_home)"}}, "after a run"),
         ({"quantities": {"q": "main_use == 'homes'"}}, "after a run"),
         ({"quantities": {"q": "1 +"}}, "not a formula"),
-        ({"quantities": {"q": "near(walk(vol_res))"}}, "of its own"),
+        ({"quantities": {"q": "near(walk(vol_res))"}}, "own values"),
         ({"quantities": {"q": "demand.growht"}}, "demand.growth"),
         ({"rings": {"walk": {"limits": [5]}}}, "Give 2 weights"),
         ({"processes": {"build_home": {"jump": {"vol_rez": "1"}}}}, "vol_res"),
@@ -115,7 +115,7 @@ def test_parameters_can_be_changed_by_name():
     other = model.with_parameters({"statements.green.points.1": 0.9, "rules.home.mean.central": 7})
     again = pickle.loads(pickle.dumps(other))
     values = [
-        evaluate([each.fuzzy.truths["home"].value], SCENE, each.parameters)[0]
+        evaluate([each.fuzzy.truths["home"].value], TOWN, each.parameters)[0]
         for each in (model, other, again)
     ]
     assert not np.allclose(values[0], values[1])
@@ -138,9 +138,9 @@ def test_a_rule_given_as_text_outlasts_a_later_change_to_its_wording():
 
 def test_a_users_name_may_be_one_of_the_keys_that_are_no_parameters():
     rings = {"population": {"metric": "straight", "limits": [75, 200], "weights": [0, 1, 1]}}
-    state = replace(SCENE, rings={**SCENE.rings, "population": SCENE.rings["near"]})
+    state = replace(TOWN, rings={**TOWN.rings, "population": TOWN.rings["near"]})
     found = quantity("population(area_net)", {"rings": rings}, state=state)
-    np.testing.assert_allclose(found, SCENE.rings["near"].sums(SCENE.columns["area_net"])[1:].sum(axis=0))
+    np.testing.assert_allclose(found, TOWN.rings["near"].sums(TOWN.columns["area_net"])[1:].sum(axis=0))
 
 
 def test_formulas_can_be_read_by_several_threads_at_once():
@@ -163,4 +163,4 @@ def test_formulas_can_be_read_by_several_threads_at_once():
     finally:
         gc.callbacks.remove(let_another_thread_in)
         gc.set_threshold(*thresholds)
-    assert [evaluate([each], SCENE, {})[0] for each in last] == [19, 20, 21]
+    assert [evaluate([each], TOWN, {})[0] for each in last] == [19, 20, 21]

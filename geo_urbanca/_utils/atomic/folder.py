@@ -1,7 +1,7 @@
 """Putting files in a folder whole or not at all.
 
 New files are made in a hidden work folder, and then swapped with the earlier ones by renaming. A plan
-of the swap is saved first, so one that a kill cut short is undone the next time the folder is used.
+of the swap is saved first, so an interrupted swap is undone the next time the folder is used.
 """
 
 from __future__ import annotations
@@ -175,16 +175,16 @@ def _refuse(folder: Path, names: Collection[str], inputs: list[AnyPath], result:
         if not path.exists():
             continue
         if any(path.samefile(source) for source in sources):
-            raise InputError("is an input, and would be written over.", "Choose another folder.", path)
+            raise InputError("is an input, and would be overwritten.", "Choose another folder.", path)
         if path.is_dir() or (result and name not in ours):
             remedy = "Move it, or choose another folder."
-            raise InputError("is not part of an earlier result, and would be written over.", remedy, path)
+            raise InputError("is not part of an earlier result, and would be overwritten.", remedy, path)
         if _is_open(path):
             raise _held_open(path)
 
 
 def _is_open(path: Path) -> bool:
-    """Tell whether another program holds a file in such a way that it cannot be replaced safely."""
+    """Say whether another program holds a file in such a way that it cannot be replaced safely."""
     if os.name == "nt":
         try:
             path.rename(path)

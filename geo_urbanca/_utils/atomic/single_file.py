@@ -53,7 +53,7 @@ def check_writable(folder: Path) -> None:
 
 @contextmanager
 def _temporary(folder: Path, name: str) -> Iterator[Path]:
-    # Not `tempfile`: on Windows it retries almost for ever in an unwritable folder (CPython issue 66305).
+    # Not `tempfile`: on Windows it retries almost for ever in an unwritable folder.
     path = folder / f".{name}.{uuid.uuid4().hex[:8]}.partial"
     try:
         yield path
@@ -77,6 +77,10 @@ def explain_write_errors(path: Path) -> Iterator[None]:
     except (OSError, sqlite3.DatabaseError) as error:
         reason = getattr(error, "strerror", None) or error
         denied = getattr(error, "errno", None) in (errno.EACCES, errno.EPERM, errno.EROFS)
-        remedy = "Choose a folder that you may write to." if denied else "Check the path and the free space."
+        remedy = (
+            "Choose a folder where you have write permission."
+            if denied
+            else "Check the path and the free space."
+        )
         cause = f"cannot be written to ({reason})."
-        raise InputError(cause, f"{remedy} What was there is unchanged.", path) from error
+        raise InputError(cause, f"{remedy} Existing files are unchanged.", path) from error

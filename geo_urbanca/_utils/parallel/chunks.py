@@ -21,7 +21,7 @@ _MOST_THREADS = 8
 def map_chunks(work: Callable[[slice], T], count: int, size: int | None = None) -> Iterator[T]:
     """Yield ``work(rows)`` in order for the slices of ``range(count)``, each `size` rows long.
 
-    shapely and the compiled kernels release Python's lock, so the threads use every core. The default size
+    shapely and the compiled kernels release the GIL, so the threads use every core. The default size
     suits shapely. It does not depend on the number of cores, so neither does the result.
     """
     size = size or min(20_000, max(count // 2 + 1, 500))

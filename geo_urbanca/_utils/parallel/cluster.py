@@ -58,7 +58,7 @@ class Cluster:
         self._name = f"geo-urbanca-{uuid.uuid4().hex}"
         self._owned = not isinstance(scheduler, distributed.Client)
         self._client = _connect(scheduler) if self._owned else scheduler
-        self._size, self._counted, self._staffed = 0, -float("inf"), time.monotonic()
+        self._size, self._counted, self._had_workers = 0, -float("inf"), time.monotonic()
         if self._client.status != "running":
             raise InputError("the Client is closed.", "Make a new one.", place="scheduler")
         try:
@@ -75,9 +75,9 @@ class Cluster:
             with self.explained():
                 self._size, self._counted = sum(self._client.nthreads().values()), now
         if self._size:
-            self._staffed = now
+            self._had_workers = now
         # A caller's own Client may stand for a cluster that starts its workers on demand.
-        elif self._owned and now - self._staffed > WORKER_WITHIN:
+        elif self._owned and now - self._had_workers > WORKER_WITHIN:
             cause = f"it has had no worker for {WORKER_WITHIN} seconds."
             raise InputError(cause, "Start one with `dask worker ADDRESS`.", place="scheduler")
         return max(self._size, 1)
@@ -104,7 +104,7 @@ class Cluster:
 
     @contextlib.contextmanager
     def explained(self) -> Iterator[None]:
-        """Turn a fault of the cluster into a message."""
+        """Turn a cluster failure into a message."""
         try:
             yield
         except ModuleNotFoundError as error:

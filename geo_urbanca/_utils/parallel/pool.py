@@ -81,7 +81,7 @@ def map_in_order(
             while True:
                 while done + len(tickets) < len(jobs) and len(tickets) < _AHEAD * workers.size():
                     tickets.append(workers.submit(task, jobs[done + len(tickets)]))
-                # Short waits, because on Windows a long one is deaf to Ctrl-C.
+                # Short waits, because on Windows a long one ignores Ctrl-C.
                 if tickets[0].wait(0.2):
                     break
                 if progress:

@@ -1,6 +1,6 @@
 """Workers on this machine.
 
-They are threads. The kernels release Python's lock, so threads use every core; and unlike processes they
+They are threads. The kernels release the GIL, so threads use every core; and unlike processes they
 start at once, share the town's memory, and need no ``if __name__ == "__main__"`` in a user's script.
 """
 

@@ -4,8 +4,8 @@ A mean state holds fractions of events: 40 m³ of vacant volume is one vacant fl
 So the rule "nothing happens unless the smallest event fits" cannot be applied to it as it stands.
 
 * Where the smallest event can never fit, as on a sliver, nothing happens.
-* Elsewhere, a cell with the share g < 1 of the room it needs is read as having all of it with chance g.
-  Its potential, which goes as the resource to the power κ, is then multiplied by g^(1 − κ).
+* Elsewhere, a cell with the share g < 1 of the room it needs is read as having all of it with probability g.
+  Its potential, which is proportional to the resource to the power κ, is then multiplied by g^(1 − κ).
 * No process uses up a resource faster than at `Drift.pace`. Demand that this turns away goes to other
   cells, and is unmet once all are at that pace. This keeps the invariants and the plan under any rules.
 """
@@ -67,7 +67,7 @@ class Drift:
 
     Parameters
     ----------
-    model, scene
+    model, state
         The model, and the town that gives every column which does not vary.
     vary
         Parameters and further columns that calls may replace.
@@ -83,19 +83,19 @@ class Drift:
     slots
         How many buildings of the usual size each cell has room for.
     pace
-        How many times a year a cell's resource can be used up: thrice what any demand needs today, if
+        How many times a year a cell's resource can be used up: three times what any demand needs today, if
         that is among `PACES`.
     """
 
     def __init__(self, model: Model, state: TownState, vary: Collection[str] = ()) -> None:
         self.model, self.state = model, state
-        changed = {column for compiled in model.processes.values() for column in compiled.mean_jump}
+        changed = {column for process in model.processes.values() for column in process.mean_jump}
         if not changed.isdisjoint(DUE) or any(state.columns[name].any() for name in DUE):
             changed |= {*DUE, *VOLUMES, "new_vol"}
         self.columns = tuple(name for name in DYNAMIC if name in changed)
         self.roots = [demand.rate for demand in model.demands.values()]
-        for compiled in model.processes.values():
-            self.roots += [compiled.appeal, compiled.room, compiled.mean_size, *compiled.mean_jump.values()]
+        for process in model.processes.values():
+            self.roots += [process.appeal, process.room, process.mean_size, *process.mean_jump.values()]
         self.possible = _possible(model, state)
         self._function = self._prepare([*self.columns, "n_recent", *vary])
         self.pace = 1.0
@@ -154,8 +154,8 @@ class Drift:
         if not rare or self.state.size < _MANY_CELLS:
             return Function(self.roots, *given)
         marks = [False] * len(self.model.demands)
-        for name, compiled in self.model.processes.items():
-            marks += [name in rare] * (3 + len(compiled.mean_jump))
+        for name, process in self.model.processes.items():
+            marks += [name in rare] * (3 + len(process.mean_jump))
         cells = np.flatnonzero(np.any([self.possible[name] for name in rare], axis=0))
         return PartialFunction(self.roots, marks, cells, *given)
 
@@ -163,9 +163,9 @@ class Drift:
         self, values: Iterator[Any], columns: Mapping[str, Floats], parameters: Mapping[str, float]
     ) -> dict[str, _Offer]:
         left, offers = _Left({**self.state.columns, **columns}), {}
-        for name, compiled in self.model.processes.items():
+        for name, process in self.model.processes.items():
             appeal, room, size = next(values), next(values), next(values)
-            jump = {column: next(values) for column in compiled.mean_jump}
+            jump = {column: next(values) for column in process.mean_jump}
             softness = 1 - self._kappa(name, parameters)
             gate = self.possible[name] * (np.clip(1 + room, 0, 1) ** softness if softness > 0 else 1.0)
             most = np.where(gate > 0, left.events(jump) * size * self.pace, 0.0)
@@ -193,14 +193,14 @@ class Drift:
         offers = self._offers(iter(values[len(self.model.demands) :]), {}, {})
         for rate, demand in zip(values, self.model.demands.values(), strict=False):
             for name in demand.processes:
-                # Land that builders take is gone for good, however fast they do so.
+                # Land that is built on never comes back, so the pace of building does not matter.
                 if (room := offers[name].most.sum()) > 0 and not self.model.spec.processes[name].builds:
                     needed = max(needed, rate * (offers[name].potential.sum() if demand.local else 1) / room)
         return next((pace for pace in PACES if pace >= 3 * needed), PACES[-1])
 
 
 class _Left:
-    """What is left of each resource, worked out when first asked for."""
+    """What is left of each resource, computed when first asked for."""
 
     def __init__(self, columns: Mapping[str, Floats]) -> None:
         self._columns = columns
@@ -226,7 +226,7 @@ def _meet(demand: float, potential: Floats, most: Floats) -> float:
     force, count = 0.0, -1
     while True:
         full = force * potential > most
-        # Each round fills more cells, so there is an end.
+        # Each round fills more cells, so the loop ends.
         if full.sum() <= count:
             return force
         count, rest = int(full.sum()), float(potential.sum(where=~full))
@@ -238,9 +238,9 @@ def _meet(demand: float, potential: Floats, most: Floats) -> float:
 def _possible(model: Model, state: TownState) -> dict[str, Floats]:
     """Return where each process is allowed and fits now, or would in the most favourable state."""
     processes, now = model.processes, state.columns
-    roots = [node for compiled in processes.values() for node in (compiled.room, compiled.allowed)]
+    roots = [node for process in processes.values() for node in (process.room, process.allowed)]
     function = Function(roots, state, model.parameters, DYNAMIC)
-    changed = {column for compiled in processes.values() for column in compiled.mean_jump}
+    changed = {column for process in processes.values() for column in process.mean_jump}
     possible = {name: np.zeros(state.size) for name in processes}
 
     def look_at(columns: Mapping[str, Floats]) -> None:

@@ -1,7 +1,7 @@
-"""The Jacobian of the mean-value equation, as an operator whose cost and memory follow the cells.
+"""The Jacobian of the mean-value equation, as an operator whose cost and memory are linear in the cells.
 
-A cell feels the others only through a few ring sums, a few town totals, and the pressure of each demand.
-With those held, cells are independent, so one evaluation gives the derivative by one input in all cells.
+A cell depends on the others only through a few ring sums, a few town totals, and the pressure of each demand.
+With those fixed, cells are independent, so one evaluation gives the derivative by one input in all cells.
 """
 
 from __future__ import annotations
@@ -35,11 +35,11 @@ class Jacobian:
     rings
         For each sum, its ring set and weights; None for a total.
     slopes
-        How each column's change, and then each demand's production, follows each column and then each sum.
+        How each column's change, and then each demand's production, depends on each column and then each sum.
     asked
-        How each demand follows each sum.
+        How each demand depends on each sum.
     spread
-        How each column's change follows one more unit of each demand: (demands, columns, cells).
+        How each column's change responds to one more unit of each demand: (demands, columns, cells).
     """
 
     fields: Floats
@@ -66,7 +66,7 @@ class Jacobian:
 
 
 class Linearisation:
-    """Works out Jacobians of a drift, whose calls may replace the parameters and columns in `vary`."""
+    """Computes Jacobians of a drift, whose calls may replace the parameters and columns in `vary`."""
 
     def __init__(self, drift: Drift, vary: Collection[str] = ()) -> None:
         self._drift = drift
@@ -100,7 +100,7 @@ class Linearisation:
         count, summed = len(drift.columns), fields(columns)
         slopes = np.empty((len(rates), count + len(sums), size))
         by_column, by_sum = np.empty((len(sums), count, size)), np.zeros((len(shared), len(sums)))
-        for number, (step, moved, changed) in enumerate(self._nudged(inputs, parameters)):
+        for number, (step, moved, changed) in enumerate(self._perturbed(inputs, parameters)):
             other, more = outputs(drift.flows(changed, moved, parameters, pressure))
             slopes[:, number] = (other - rates) / step
             if number < count and sums:
@@ -122,7 +122,7 @@ class Linearisation:
         ]
         return Jacobian(by_column, rings, slopes, by_sum, spread)
 
-    def _nudged(
+    def _perturbed(
         self, inputs: dict[str, Floats], parameters: Mapping[str, float]
     ) -> Iterator[tuple[Floats, dict[str, Floats], list[Any]]]:
         """Yield, for each column and each sum, a small step in it, the inputs after that, and the values."""

@@ -41,7 +41,7 @@ class MeanField:
 
     Parameters
     ----------
-    model, scene
+    model, state
         The model, and the town at the start.
     tolerance
         The error allowed in a step, as a share of each value, and as a root mean square over the cells.
@@ -68,7 +68,7 @@ class MeanField:
     def column(self, name: str) -> Floats:
         """Return one of DYNAMIC as it is now, or ``p_built``.
 
-        ``p_built`` is the chance that at least one of the cell's sites is taken, if each is taken
+        ``p_built`` is the probability that at least one of the cell's sites is taken, if each is taken
         independently. On a single lot it is the expected number of buildings N; on a tract, 1 − exp(−N).
         """
         if name == "p_built":
@@ -83,14 +83,14 @@ class MeanField:
             return []
         text = (
             f"{share:.0%} of the new volume is in cells with room for fewer than {FEW_BUILDINGS} buildings. "
-            "The ODE treats a part of a building as real, so its values for such cells are rough. Use "
+            "The ODE allows fractions of a building, so its values for such cells are inaccurate. Use "
             "stochastic runs, or merge the cells with geo_urbanca.merge_cells. "
-            "geo_urbanca.check_ode measures the gap."
+            "geo_urbanca.check_ode measures the error."
         )
         return [Note("warning", text)]
 
     def change(self, state: TownState, model: Model | None = None) -> None:
-        """Go on from an edited `state`, perhaps under another model."""
+        """Continue from an edited `state`, perhaps under another model."""
         self.model: Model = model or self.model
         self._state = state if state.start else replace(state, start=state)
         self._columns = {name: np.array(state.columns[name], dtype=float) for name in DYNAMIC}
@@ -101,7 +101,7 @@ class MeanField:
         self._match_permits()
 
     def advance(self, years: float) -> None:
-        """Run on for so many years."""
+        """Advance by `years`."""
         end = round(self.year + years, 9)
         while self.year < end:
             delay, stop = self.model.spec.extensions.delay, min(end, math.floor(self.year) + 1)
@@ -164,8 +164,8 @@ class MeanField:
             solver.step()
             if solver.status == "failed" or not np.abs(solver.y).max() < 1e18:
                 raise InputError(
-                    f"the ODE was lost in {solver.t:.2f}, where the town changes without bound.",
-                    "Check the rates and formulas of the demands: they are for a year.",
+                    f"the ODE solver failed in {solver.t:.2f}, where the town changes without bound.",
+                    "Check the rates and formulas of the demands: they are amounts per year.",
                 )
         state, begun, ledger = split(solver.y)
         after = repair_overshoot(self._state.columns, before, before | state)

@@ -13,7 +13,7 @@ from geo_urbanca.model.expressions.graph import YEAR, Expr, Graph, walk
 
 
 def cut(roots: Sequence[Expr], at: Callable[[Expr], bool]) -> tuple[list[Expr], dict[str, Expr]]:
-    """Return the expressions with a made-up column for each node `at` which to cut, and those nodes by name.
+    """Return the expressions with a placeholder column for each node that `at` marks, and those nodes.
 
     Nothing is cut inside ``start(...)``, where a column means something else.
     """
@@ -34,9 +34,9 @@ def cut(roots: Sequence[Expr], at: Callable[[Expr], bool]) -> tuple[list[Expr], 
 
 
 class PartialFunction:
-    """A `Function` that works out its `rare` roots in some `cells` only, and gives 1 for them elsewhere.
+    """A `Function` that computes its `rare` roots in some `cells` only, and gives 1 for them elsewhere.
 
-    The laws of a building's goods are most of the model, and most parcels have no room for a building.
+    The distributions of a building's goods are most of the model, and most parcels have no room for one.
     """
 
     def __init__(

@@ -32,20 +32,20 @@ def _joined(parts: Iterable[Any], dtype: type) -> Any:
 def assemble(model: Model, state: TownState, order: Ints, steps_per_year: int) -> tuple[t.Tables, t.Memory]:
     """Return the kernel's arrays, with the cells in `order`. The running sums and bounds are still empty."""
     processes = list(model.processes.values())
-    changing = {"n_recent", *(column for compiled in processes for column in compiled.jump)}
+    changing = {"n_recent", *(column for process in processes for column in process.jump)}
     if model.spec.extensions.delay > 0 or any(state.columns[name].any() for name in DUE):
         changing |= {*DUE, *VOLUMES, "new_vol"}
     roots = [demand.rate for demand in model.demands.values()]
-    for compiled in processes:
+    for process in processes:
         roots += [
-            compiled.potential,
-            compiled.bound,
-            compiled.mean_size,
-            compiled.size,
-            compiled.least_size,
-            *compiled.jump.values(),
+            process.potential,
+            process.bound,
+            process.mean_size,
+            process.size,
+            process.least_size,
+            *process.jump.values(),
         ]
-        roots += [node for good in compiled.goods.values() for node in (good.fraction, good.concentration)]
+        roots += [node for good in process.goods.values() for node in (good.fraction, good.concentration)]
     link = Linker(roots, state, model.parameters, changing)
 
     needed = link.needs(link[root] for root in roots)
@@ -64,10 +64,10 @@ def assemble(model: Model, state: TownState, order: Ints, steps_per_year: int) -
             weights[number, 1 : 1 + len(field.weights)] = field.weights
             size += rows[-1][3]
 
-    causes = [set(compiled.jump) for compiled in processes] + [{"n_recent"}, set(DYNAMIC)]
+    causes = [set(process.jump) for process in processes] + [{"n_recent"}, set(DYNAMIC)]
     fields_of = [[i for i, field in enumerate(fields.values()) if field.inputs & cause] for cause in causes]
     bounds_of = [
-        [i for i, compiled in enumerate(processes) if compiled.bound.inputs & cause] for cause in causes
+        [i for i, process in enumerate(processes) if process.bound.inputs & cause] for cause in causes
     ]
     bounds_of[t.ANYTHING] = list(range(len(processes)))
     code: list[list[int]] = []
@@ -80,19 +80,17 @@ def assemble(model: Model, state: TownState, order: Ints, steps_per_year: int) -
 
     # Potentials are read most, so their columns come first and share cache lines.
     spans = np.zeros((len(causes), 6, 2), dtype=np.int64)
-    for number, compiled in enumerate(processes):
-        spans[number, t.POTENTIAL] = program([link[compiled.potential]], set())
+    for number, process in enumerate(processes):
+        spans[number, t.POTENTIAL] = program([link[process.potential]], set())
     goods = [
-        [(link[good.fraction], link[good.concentration]) for good in compiled.goods.values()]
-        for compiled in processes
+        [(link[good.fraction], link[good.concentration]) for good in process.goods.values()]
+        for process in processes
     ]
-    for number, compiled in enumerate(processes):
+    for number, process in enumerate(processes):
         done: set[int] = set()
-        spans[number, t.MEAN_SIZE] = program([link[compiled.mean_size]], done)
+        spans[number, t.MEAN_SIZE] = program([link[process.mean_size]], done)
         spans[number, t.FRACTIONS] = program([register for pair in goods[number] for register in pair], done)
-        spans[number, t.JUMP] = program(
-            [link[node] for node in (compiled.size, *compiled.jump.values())], done
-        )
+        spans[number, t.JUMP] = program([link[node] for node in (process.size, *process.jump.values())], done)
     for number in range(len(causes)):
         done = set()
         spans[number, t.FIELDS] = program([rows[i][0] for i in fields_of[number]], done)
@@ -103,7 +101,7 @@ def assemble(model: Model, state: TownState, order: Ints, steps_per_year: int) -
     for demand in model.demands.values():
         stop = first + len(demand.processes)
         demands.append([first, stop, link[demand.rate], demand.local])
-        least.append(min(link.registers[link[compiled.least_size]] for compiled in processes[first:stop]))
+        least.append(min(link.registers[link[process.least_size]] for process in processes[first:stop]))
         first = stop
     pairs_before = np.cumsum([0, *(len(indices) for _, indices, _ in reverse)])
     levels = tree_levels(state.size)
@@ -121,19 +119,16 @@ def assemble(model: Model, state: TownState, order: Ints, steps_per_year: int) -
         demand_span=np.array(demand_span, dtype=np.int64),
         outputs=np.array(
             [
-                [
-                    link[node]
-                    for node in (compiled.potential, compiled.bound, compiled.mean_size, compiled.size)
-                ]
-                for compiled in processes
+                [link[node] for node in (process.potential, process.bound, process.mean_size, process.size)]
+                for process in processes
             ],
             dtype=np.int64,
         ).reshape(-1, 4),
         goods=_padded(goods, 2),
         jumps=_padded(
             [
-                [(DYNAMIC.index(key), link[node]) for key, node in compiled.jump.items()]
-                for compiled in processes
+                [(DYNAMIC.index(key), link[node]) for key, node in process.jump.items()]
+                for process in processes
             ],
             2,
         ),

@@ -62,11 +62,11 @@ def run(
                 reg[code[i, 1]] = 0.0 if abs(divisor) < EMPTY else reg[code[i, 2]] / divisor
         else:
             for i in batch:
-                reg[code[i, 1]] = _seldom(op, reg, code[i, 2], code[i, 3], code[i, 4])
+                reg[code[i, 1]] = _rare_operation(op, reg, code[i, 2], code[i, 3], code[i, 4])
 
 
 @part
-def _seldom(op: int, reg: Floats, a: int, b: int, c: int) -> float:
+def _rare_operation(op: int, reg: Floats, a: int, b: int, c: int) -> float:
     x = reg[a]
     if op == MIN:
         return x if x < reg[b] else reg[b]

@@ -1,6 +1,6 @@
 """Turn expressions into flat programs for one town.
 
-Whatever no event can change is worked out here, once: as a constant, or as an extra column.
+Whatever no event can change is computed here, once: as a constant, or as an extra column.
 """
 
 from __future__ import annotations
@@ -87,7 +87,7 @@ class Linker:
         return self._register_of[node.id]
 
     def needs(self, registers: Iterable[int]) -> set[int]:
-        """Return these registers and all that they are worked out from."""
+        """Return these registers and all that they are computed from."""
         found: set[int] = set()
         stack = list(registers)
         while stack:

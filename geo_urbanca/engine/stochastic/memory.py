@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from geo_urbanca._utils.arrays import Floats, Indices, Ints
 from geo_urbanca.engine.ledger import LEDGER
 
-#: The programs of a process. Each from FRACTIONS on reuses registers of the one before it, bar FIELDS.
+#: The programs of a process. Each from FRACTIONS on reuses registers of the one before it, except FIELDS.
 #: They are NumPy integers because numba would compile a callee again for each plain literal.
 POTENTIAL, MEAN_SIZE, FRACTIONS, JUMP, FIELDS, BOUNDS = cast("list[int]", np.arange(6, dtype=np.int64))
 
@@ -23,7 +23,7 @@ OUT_POTENTIAL, OUT_BOUND, OUT_MEAN_SIZE, OUT_SIZE = range(4)
 #: Columns of the ledger. The first four are kept by process, the rest by demand, in the row of its first.
 EVENTS, REFUSED, MADE, REFUSED_AMOUNT, ASKED, NO_ROOM, UNATTRACTIVE = range(len(LEDGER))
 
-#: Entries of ``Memory.counters``.
+#: Entries of ``History.counters``.
 STEP, TOUCHED, QUEUE_HEAD, QUEUE_TAIL, SINCE_REFRESH, CULPRIT = range(6)
 
 
@@ -67,7 +67,7 @@ class Memory(NamedTuple):
 
 
 class History(NamedTuple):
-    """What a run carries on through any change of plan or model."""
+    """What a run keeps through any change of plan or model."""
 
     counters: Ints
     keys: NDArray[np.uint64]  # demand
@@ -82,7 +82,7 @@ class Scratch(NamedTuple):
 
     stream: NDArray[np.uint64]
     mass: Floats  # demand: the proposals expected in this step
-    exact_at: Ints  # demand: the last step in which every potential was worked out
+    exact_at: Ints  # demand: the last step in which every potential was computed
     cumulative: Floats  # process, cell: the running sum of those potentials
     jump: Floats  # column
     use: Floats  # resource

@@ -1,7 +1,7 @@
 """One proposal: where it falls, whether it becomes a request, its goods, and whether they still fit.
 
-Proposals come at the rate Λ^G / ξ_min. Each falls in a cell with chance P / Σ P, by rejection from the
-bounds, and is kept with chance ξ_min / ξ̄. That gives the intensity (4.1.5) without ever adding up P.
+Proposals come at the rate Λ^G / ξ_min. Each falls in a cell with probability P / Σ P, by rejection from the
+bounds, and is kept with probability ξ_min / ξ̄. That gives the intensity (4.1.5) without ever adding up P.
 """
 
 from __future__ import annotations
@@ -64,9 +64,9 @@ def _place(t: Tables, m: Memory, h: History, s: Scratch, demand: int) -> tuple[i
     """Return the process and the cell that a proposal falls on; the cell is -1 if there is none."""
     first, stop, is_local = t.demands[demand, 0], t.demands[demand, 1], t.demands[demand, 3]
     total = total_bound(t, m, demand)
-    # Past this many trials, working out every potential is the cheaper way on.
-    patience = 1 if is_local else 64 + m.candidates[first] // 4
-    for _ in range(0 if s.exact_at[demand] == h.counters[k.STEP] else patience):
+    # Past this many trials, computing every potential is cheaper.
+    max_trials = 1 if is_local else 64 + m.candidates[first] // 4
+    for _ in range(0 if s.exact_at[demand] == h.counters[k.STEP] else max_trials):
         process, reached, target = first, m.trees[first, -1], uniform(s.stream) * total
         while reached <= target and process < stop - 1:
             process += 1

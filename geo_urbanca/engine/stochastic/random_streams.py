@@ -1,4 +1,4 @@
-"""Random numbers keyed by run, demand and proposal, so that scenarios share their noise.
+"""Random numbers keyed by run, demand and proposal, so that scenarios use common random numbers.
 
 A stream is one 64-bit word in an array, advanced as in SplitMix64 (Steele, Lea and Flood, 2014).
 """
@@ -66,6 +66,6 @@ def _log_gamma(stream: Stream, shape: float) -> float:
 
 @part
 def beta(stream: Stream, mean: float, concentration: float) -> float:
-    """Draw from the beta law with this mean, whose two shapes add up to `concentration`."""
+    """Draw from the beta distribution with this mean, whose two shapes add up to `concentration`."""
     gap = _log_gamma(stream, (1 - mean) * concentration) - _log_gamma(stream, mean * concentration)
     return 1 / (1 + math.exp(min(gap, 700.0)))

@@ -1,7 +1,7 @@
 """Draw a cell in proportion to its weight, and change a weight, in a few memory reads each.
 
-The weights are the leaves of a tree with eight children a node, one cache line. A node is always added
-up afresh from its children, so sums cannot drift. Each level takes its own random number, so two towns
+The weights are the leaves of a tree with eight children a node, one cache line. A node is always
+recomputed from its children, so sums cannot drift. Each level takes its own random number, so two towns
 that differ in a few cells mostly draw the same cell from the same stream.
 """
 

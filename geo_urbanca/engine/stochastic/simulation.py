@@ -20,7 +20,7 @@ from geo_urbanca.model import DYNAMIC, Model, TownState
 from geo_urbanca.model.invariants import repair_rounding
 from geo_urbanca.model.state import FADING, ROUNDING
 
-#: Running sums are added up afresh after this many events a cell, long before rounding could show.
+#: Running sums are recomputed after this many events per cell, long before rounding could show.
 _EVENTS_PER_REFRESH = 16
 
 
@@ -38,10 +38,10 @@ class Simulation:
 
     Parameters
     ----------
-    model, scene
+    model, state
         The model, and the town at the start.
     seed, run
-        Together they fix every random number. Runs with the same pair share their noise.
+        Together they fix every random number. Runs with the same pair use the same random numbers.
     dt_days
         The time step Δt.
     """
@@ -88,7 +88,7 @@ class Simulation:
         return self._memory.cells[:, DYNAMIC.index(name)][self._rank]
 
     def advance(self, years: float) -> None:
-        """Run on for so many years, to the nearest step. The part left over counts in the next call."""
+        """Advance by `years`, to the nearest step. The part left over counts in the next call."""
         counters, asked = self._history.counters, years * self._per_year + self._left_over
         last, self._left_over = int(counters[t.STEP]) + round(asked), asked - round(asked)
         while counters[t.STEP] < last:
@@ -99,18 +99,18 @@ class Simulation:
                     self._tables, self._memory, self._history, self._scratch, min(last, year_end)
                 )
             finally:
-                # Ctrl-C is heard as the kernel returns, and must not leave a year half closed.
+                # Ctrl-C is handled when the kernel returns, and must not leave a year half closed.
                 if counters[t.STEP] == year_end:
                     self._close_year()
             if not sane:
                 raise InputError(
                     f"in {int(self.year) + 1} this demand asks for far more events than the town could hold.",
-                    "Check its rate or formula (it is for a year), or raise the minimum of its good.",
+                    "Check its rate or formula (the amount per year), or raise the minimum of its good.",
                     place=f"processes.{list(self.model.demands)[counters[t.CULPRIT]]}.demand",
                 )
 
     def change(self, state: TownState, model: Model | None = None) -> None:
-        """Go on from an edited `state`, perhaps under another model, with the same random streams."""
+        """Continue from an edited `state`, perhaps under another model, with the same random streams."""
         was, rows = self._history, self._rows()
         clocks = self._idle | dict(
             zip(self.model.demands, zip(was.proposals, was.waits, strict=True), strict=True)

@@ -1,4 +1,4 @@
-"""The asynchronous algorithm of section 5, at a cost that follows the events, not cells × steps."""
+"""The asynchronous algorithm of section 5, at a cost proportional to the events, not cells × steps."""
 
 from __future__ import annotations
 
@@ -13,10 +13,10 @@ from geo_urbanca.engine.stochastic.random_streams import seek, uniform
 from geo_urbanca.engine.stochastic.sums import apply_change
 from geo_urbanca.model.state import DYNAMIC
 
-#: More proposals than this for each cell and step, or in all, can only come from a runaway demand.
+#: More proposals than this for each cell and step, or in all, can only come from a diverging demand.
 MOST_PER_CELL, MOST_IN_ANY_TOWN = 100, 1_000_000
 
-#: The kernel returns after this many proposals, a fraction of a second, so that Ctrl-C is heard.
+#: The kernel returns after this many proposals, a fraction of a second, so that Ctrl-C is handled.
 _BUDGET = 100_000
 
 NEW_VOLUME, FIRST_DUE = DYNAMIC.index("new_vol"), DYNAMIC.index("due_res")
@@ -24,7 +24,7 @@ NEW_VOLUME, FIRST_DUE = DYNAMIC.index("new_vol"), DYNAMIC.index("due_res")
 
 @part
 def _expect(t: Tables, m: Memory, h: History, s: Scratch) -> bool:
-    """Work out Λ^G and the proposals it brings in this step. Return False if one has run away."""
+    """Compute Λ^G and the expected proposals in this step. Return False if a demand has diverged."""
     m.reg[t.year_register] = h.counters[k.STEP] / t.steps_per_year
     run(t.code, t.demand_span[0], t.demand_span[1], m.reg, m.cells, t.groups, m.sums, 0)
     for demand in range(len(t.demands)):
@@ -67,7 +67,7 @@ def _propose_all(t: Tables, m: Memory, h: History, s: Scratch) -> int:
 
 @part
 def _permit_and_finish(t: Tables, h: History, s: Scratch) -> None:
-    """Queue the step's permits, and finish the buildings whose time has come."""
+    """Queue the step's permits, and finish the buildings that are due."""
     for row in range(h.counters[k.TOUCHED]):
         tail, volume = h.counters[k.QUEUE_TAIL], 0.0
         for use in range(4):
@@ -90,7 +90,7 @@ def _permit_and_finish(t: Tables, h: History, s: Scratch) -> None:
 
 @kernel
 def advance(t: Tables, m: Memory, h: History, s: Scratch, last_step: int) -> bool:
-    """Step towards `last_step`, perhaps stopping short. Return False if a demand has run away."""
+    """Step towards `last_step`, perhaps stopping short. Return False if a demand has diverged."""
     work = 0
     while h.counters[k.STEP] < last_step and work < _BUDGET:
         if len(h.queue) - h.counters[k.QUEUE_TAIL] < len(m.cells):

@@ -1,4 +1,4 @@
-"""Keep ring sums, town totals and bounds in step with the cells."""
+"""Keep ring sums, town totals and bounds up to date with the cells."""
 
 from __future__ import annotations
 
@@ -68,7 +68,7 @@ def apply_change(t: Tables, m: Memory, s: Scratch, row: int) -> None:
 
 @kernel
 def refresh(t: Tables, m: Memory, s: Scratch, cause: int, bounds_too: bool) -> None:
-    """Work out afresh every sum, and perhaps every bound, that `cause` can change."""
+    """Recompute every sum, and perhaps every bound, that `cause` can change."""
     fields, processes = t.changes_fields[cause], t.changes_bounds[cause]
     for field in fields:
         if field >= 0 and t.fields[field, 1] < 0:

@@ -16,14 +16,14 @@ from geo_urbanca.model.state import TownState
 class Function:
     """Expressions made ready to evaluate many times, as some of their inputs vary.
 
-    Whatever does not depend on a varying input is worked out once, here. So are the sums over each
+    Whatever does not depend on a varying input is computed once, here. So are the sums over each
     ring where only the ring's weights vary.
 
     Parameters
     ----------
     roots
         The expressions.
-    scene, parameters
+    state, parameters
         The values of all inputs.
     vary
         The columns and parameters that calls may replace. The year and the draws always may.

@@ -24,14 +24,14 @@ FUNCTIONS = ("min", "max", "exp", "log", "sqrt", "abs", "total", "start", "score
 
 
 class DefinitionStack:
-    """The definitions being read, so that a fault names its place and a circle is caught."""
+    """The definitions being read, so that an error names its place and a circular reference is caught."""
 
     def __init__(self) -> None:
         self.places: list[str] = []
         self._depth = 0
 
-    def fault(self, cause: str, remedy: str) -> InputError:
-        """Return a fault at the definition being read."""
+    def error(self, cause: str, remedy: str) -> InputError:
+        """Return an error at the definition being read."""
         return InputError(cause, remedy, place=self.places[-1] if self.places else None)
 
     @contextmanager
@@ -39,7 +39,7 @@ class DefinitionStack:
         """Read one definition."""
         if place in self.places:
             circle = " → ".join([*self.places[self.places.index(place) :], place])
-            raise self.fault(f"it refers to itself: {circle}.", "Take one of these names out of the circle.")
+            raise self.error(f"it refers to itself: {circle}.", "Remove one of these references.")
         self.places.append(place)
         try:
             yield
@@ -50,7 +50,7 @@ class DefinitionStack:
     def deeper(self) -> Iterator[None]:
         """Go one level into a definition."""
         if self._depth >= DEEPEST_NESTING:
-            raise self.fault(f"it is nested more than {DEEPEST_NESTING} levels deep.", "Flatten it.")
+            raise self.error(f"it is nested more than {DEEPEST_NESTING} levels deep.", "Flatten it.")
         self._depth += 1
         try:
             yield
@@ -58,9 +58,9 @@ class DefinitionStack:
             self._depth -= 1
 
     def check_length(self, text: str) -> None:
-        """Refuse a text that is too long to be meant."""
+        """Refuse a text that is too long to be intended."""
         if len(text) > LONGEST_TEXT:
-            raise self.fault(f"it is longer than {LONGEST_TEXT:,} characters.", "Split it into named parts.")
+            raise self.error(f"it is longer than {LONGEST_TEXT:,} characters.", "Split it into named parts.")
 
 
 def is_local(node: Expr) -> bool:
@@ -78,7 +78,7 @@ class Formulas:
     columns
         Each column that a formula names, with the first place that does.
     text_tests
-        For each made-up column that says where a text column has some value, that column and value.
+        For each derived column that says where a text column has some value, that column and value.
     truth
         Gives the truth value of a rule, for ``score`` and ``rent``.
     """
@@ -99,8 +99,10 @@ class Formulas:
             with _PARSING:
                 tree = ast.parse(" ".join(text.splitlines()).strip(), mode="eval")
         except (SyntaxError, ValueError, RecursionError, MemoryError):
-            remedy = 'Use names, numbers, + - * / ** and brackets. Write an odd name as column("its name").'
-            raise self.trail.fault(f"{text!r} is not a formula.", remedy) from None
+            remedy = (
+                'Use names, numbers, + - * / ** and brackets. Write any other name as column("its name").'
+            )
+            raise self.trail.error(f"{text!r} is not a formula.", remedy) from None
         return self._node(tree.body, extra or {})
 
     def quantity(self, name: str) -> Expr:
@@ -128,8 +130,8 @@ class Formulas:
     def _column(self, name: str) -> Expr:
         source = self.text_tests.get(name, (name,))[0]
         if source in RESULT and source not in DYNAMIC:
-            raise self.trail.fault(
-                f"{source} is worked out after a run, so it would not follow the town during one.",
+            raise self.trail.error(
+                f"{source} is computed after a run, so it is not updated during one.",
                 "Use score(...), rent(...) or a quantity such as volume_left; or copy it to a new column.",
             )
         self.columns.setdefault(name, self.trail.places[-1] if self.trail.places else "")
@@ -137,8 +139,8 @@ class Formulas:
 
     def _summable(self, field: Expr) -> Expr:
         if not is_local(field) or DRAW in field.inputs:
-            raise self.trail.fault(
-                "a ring or a total can only add up what each cell has of its own.",
+            raise self.trail.error(
+                "a ring or a total can only add up each cell's own values.",
                 "Take the inner ring, total, score, good or year out of the brackets.",
             )
         return field
@@ -156,7 +158,7 @@ class Formulas:
                 case ast.Attribute():
                     name = ast.unparse(node)
                     if name not in self._parameters:
-                        raise self.trail.fault(f"{name} is not a parameter.", suggest(name, self._parameters))
+                        raise self.trail.error(f"{name} is not a parameter.", suggest(name, self._parameters))
                     return self.graph.parameter(name)
                 case ast.UnaryOp(op=ast.USub()):
                     return 0 - self._node(node.operand, extra)
@@ -171,7 +173,7 @@ class Formulas:
 
     def _not_understood(self, node: ast.expr) -> InputError:
         remedy = "Use names, numbers, + - * / **, one comparison at a time, and brackets."
-        return self.trail.fault(f"{ast.unparse(node)!r} has no meaning in a formula.", remedy)
+        return self.trail.error(f"{ast.unparse(node)!r} has no meaning in a formula.", remedy)
 
     def _compare(self, left: ast.expr, op: ast.cmpop, right: ast.expr, extra: Mapping[str, Expr]) -> Expr:
         match op, right:
@@ -198,7 +200,7 @@ class Formulas:
     def _call(self, name: str, args: list[ast.expr], extra: Mapping[str, Expr]) -> Expr:
         known = [*FUNCTIONS, *self._spec.rings]
         if name not in known:
-            raise self.trail.fault(f"{name} is neither a function nor a ring set.", suggest(name, known))
+            raise self.trail.error(f"{name} is neither a function nor a ring set.", suggest(name, known))
         match name, args:
             case "column", [ast.Constant(value=str() as column)]:
                 return self._column(column)
@@ -212,7 +214,7 @@ class Formulas:
                 return self._apply(name, self._node(arg, extra))
         takes = {"column": "a name in quotes", "score": "a rule", "rent": "a rule"}
         what = "two values or more" if name in ("min", "max") else takes.get(name, "one value")
-        raise self.trail.fault(f"{name}(...) takes {what}.", "Correct what stands in its brackets.")
+        raise self.trail.error(f"{name}(...) takes {what}.", "Correct its arguments.")
 
     def _apply(self, name: str, value: Expr) -> Expr:
         match name:

@@ -12,7 +12,7 @@ from geo_urbanca.model import TownState, evaluate
 from geo_urbanca.model.expressions.graph import Expr, walk
 from geo_urbanca.model.expressions.operations import OPERATIONS
 
-#: So many rows are worked out at once, which keeps every intermediate array in the processor's cache.
+#: The number of rows computed at once. It keeps every intermediate array in the processor's cache.
 _CHUNK = 8192
 
 
@@ -25,7 +25,7 @@ def row_parameters(root: Expr) -> set[str]:
 class BatchGradient:
     """An expression on rows, each a cell in some year, as a function of some parameters.
 
-    All that does not depend on those parameters is worked out once, and so is the sum over each ring.
+    All that does not depend on those parameters is computed once, and so is the sum over each ring.
     After that the rows are independent, and one backward pass gives every derivative of every row.
     """
 

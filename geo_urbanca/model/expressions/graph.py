@@ -1,6 +1,6 @@
 """The expression graph that a model compiles to.
 
-Every potential, law of goods, jump and demand is an expression in one graph. The event kernel, the
+Every potential, distribution of goods, jump and demand is an expression in one graph. The event kernel, the
 reference engine, the ODE and the likelihood all evaluate these same expressions.
 """
 
@@ -36,7 +36,7 @@ class Expr:
     parameters
         The parameters that it depends on.
     afar
-        The inputs that reach it from other cells or from the clock.
+        The inputs that reach it from other cells or from the time.
     per_cell
         Whether it has a value for each cell, not one for the town.
     """

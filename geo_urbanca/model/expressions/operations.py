@@ -1,7 +1,7 @@
 """The table of operations, each with its value and its partial derivatives.
 
 Compiled code cannot call this table, so `engine.stochastic.interpreter` repeats each value for one cell.
-A test holds the two together.
+A test checks that the two agree.
 """
 
 from __future__ import annotations

@@ -70,8 +70,8 @@ def test_deleting_every_later_building_changes_neither_fit_nor_forecast(study, t
     assert whole.cells["new_vol"].sum() > 0
     pd.testing.assert_frame_equal(whole.cells, cut.cells)
     pd.testing.assert_frame_equal(whole.totals, cut.totals)
-    rivals = [validate(city, to=2012, observed=study, runs=1).cells["p_logit"] for city in cities]
-    pd.testing.assert_series_equal(*rivals)
+    baselines = [validate(city, to=2012, observed=study, runs=1).cells["p_logit"] for city in cities]
+    pd.testing.assert_series_equal(*baselines)
 
 
 def test_calibrate_then_validate(study, tmp_path, command):
@@ -86,7 +86,7 @@ def test_calibrate_then_validate(study, tmp_path, command):
         "validate", study, "--params", params, "--from", 2005, "--to", 2020, "--runs", 4, "-o", folder
     )
     assert status == 0, text
-    assert all(words in text for words in ("figure_of_merit", "no change", "overlap", "flatters"))
+    assert all(words in text for words in ("figure_of_merit", "no change", "overlap", "today's lot lines"))
     record = json.loads((folder / "run.json").read_text(encoding="utf-8"))
     assert record["kind"] == "validate"
     assert str(params.resolve()) in record["inputs"]
@@ -106,7 +106,7 @@ def test_two_studies_without_years(tmp_path, command):
     assert read_parameters(params).method == "distance"
     status, text = command("validate", earlier, *period, "--runs", 2, "-o", tmp_path / "check")
     assert status == 0, text
-    assert "learnt which lots stood built" in text
+    assert "Too few buildings are dated" in text
 
 
 def test_bad_input_ends_with_status_2_and_writes_nothing(study, tmp_path, command):

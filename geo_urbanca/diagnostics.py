@@ -15,7 +15,30 @@ _ORDER = ("read", "repaired", "unmatched", "assumed", "warning")
 
 
 def check(city: City) -> list[Note]:
-    """Return what was read, repaired, unmatched and assumed, and whether density follows integration."""
+    """Report how a town's data were read, and test whether its density follows street integration.
+
+    The model assumes that a town is densest where its streets are best integrated. The test is Spearman's
+    rank correlation between the two, over squares of 250 m.
+
+    Parameters
+    ----------
+    city
+        The town. It is not changed.
+
+    Returns
+    -------
+    list of Note
+        Each has a `text` and a `kind`. They are sorted by kind: "read", "repaired", "unmatched",
+        "assumed", "warning".
+
+    Examples
+    --------
+    >>> import geo_urbanca as ca
+    >>> city = ca.City.from_study("data/imaginary/study.toml")
+    >>> notes = ca.check(city)
+    >>> [note.text for note in notes if "rank correlation" in note.text]
+    ['The town is densest where streets are best integrated, as the model assumes (...).']
+    """
     notes = [*city.notes, integration_note(density_by_square(city.cells))]
     return sorted(notes, key=lambda note: _ORDER.index(note.kind))
 
@@ -39,11 +62,11 @@ def integration_note(squares: pd.DataFrame) -> Note:
     """Say whether density rises with integration, by Spearman's rank correlation over the squares."""
     if squares.empty:
         return Note(
-            "assumed", "Without streets, integration has no part in the forecast, and was not tested."
+            "assumed", "Without streets, integration is not used in the forecast, and was not tested."
         )
     if len(squares) < _LEAST_SQUARES or (squares.nunique() < 2).any():
         return Note(
-            "assumed", "The town is too small or too even to test whether density follows integration."
+            "assumed", "The town is too small or too uniform to test whether density follows integration."
         )
     correlation = float(np.corrcoef(squares.rank().to_numpy().T)[0, 1])
     density, quarter = squares.sort_values("integ_rank")["density"], len(squares) // 4

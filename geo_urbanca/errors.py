@@ -1,4 +1,4 @@
-"""How faults in a user's input, and remarks about it, reach the user."""
+"""Errors in a user's input, and notes about it."""
 
 from __future__ import annotations
 
@@ -11,7 +11,9 @@ from typing import Any, Literal
 
 
 class InputError(ValueError):
-    """A fault in the user's input, with where it is and how to mend it.
+    """An error in the user's input. It says where the error is, what is wrong and how to correct it.
+
+    It is a `ValueError`. Each parameter is kept as an attribute of the same name.
 
     Parameters
     ----------
@@ -20,9 +22,20 @@ class InputError(ValueError):
     remedy
         What to do about it.
     file
-        The file at fault, if there is one.
+        The file that has the error, if there is one.
     place
-        The key, column, layer or line within it.
+        The key, column, layer, line or argument that has the error.
+
+    Examples
+    --------
+    >>> import geo_urbanca as ca
+    >>> city = ca.City.from_study("data/imaginary/study.toml")
+    >>> try:
+    ...     ca.run(city, to=2030, method="stochastik")
+    ... except ca.InputError as error:
+    ...     print(error)
+    method: 'stochastik' is not a method.
+    Did you mean 'stochastic'?
     """
 
     def __init__(
@@ -41,13 +54,32 @@ class InputError(ValueError):
         return f"{message}\n{self.remedy}" if self.remedy else message
 
     def in_file(self, file: str | PathLike[str] | None) -> InputError:
-        """Return the same fault, placed in `file` unless it already names one."""
+        """Return a copy of the error that names a file.
+
+        Parameters
+        ----------
+        file
+            The file that has the error. It is ignored if the error already names one.
+
+        Returns
+        -------
+        InputError
+            The copy.
+
+        Examples
+        --------
+        >>> import geo_urbanca as ca
+        >>> error = ca.InputError("it is negative.", "Use 0 or more.", place="max_height")
+        >>> print(error.in_file("study.toml"))
+        study.toml, max_height: it is negative.
+        Use 0 or more.
+        """
         return InputError(self.cause, self.remedy, self.file or file, self.place)
 
 
 @contextmanager
 def under(key: str) -> Iterator[None]:
-    """Put `key` before the place of a fault, unless the fault lies in another file."""
+    """Put `key` before the place of an error, unless the error is in another file."""
     try:
         yield
     except InputError as error:

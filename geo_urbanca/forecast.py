@@ -41,35 +41,59 @@ def run(
     resume: str | PathLike[str] | None = None,
     on_run: Callable[[Run], None] | None = None,
 ) -> Result:
-    """Forecast a town from where it stands to the end of a year. The city is left as it is.
+    """Forecast a town from its current year to the end of a later one.
 
     Parameters
     ----------
     city
-        The town.
+        The town. It is not changed.
     to
-        The last year. The city's own year gives its present state, with nothing simulated.
+        The last year of the forecast. With the city's own year, nothing is simulated, and the result
+        is the town as it stands.
     runs
-        How many runs to sum up.
+        Number of simulations. With more than one, the cells of the result hold their means.
     seed
-        Fixes the result, for any number of workers. The default is the city's.
+        Random seed. The same seed gives the same result for any number of workers. The default is
+        `city.seed`.
     method
-        "stochastic" for the automaton, or "ode" for its differential equations.
+        "stochastic" for the cellular automaton, or "ode" for the ordinary differential equations that
+        approximate its mean. These are solved once, whatever `runs` is.
     params
-        Calibrated parameters, or their file. With several runs, each draws its own from their uncertainty.
+        Calibrated parameters, or the path of their file. With several runs, each run draws its own
+        values from their uncertainty. One run uses the best fit.
     scenario
-        A scenario file, or its tables as a dictionary.
+        The path of a scenario file, or its tables as a dictionary.
     workers
-        How many cores to use. The default is all.
+        Number of processor cores to use. The default is all.
     scheduler
-        The address of a Dask scheduler, or a ``dask.distributed.Client``, to use in their place.
+        The address of a Dask scheduler, or a `dask.distributed.Client`, to use instead of `workers`.
     progress
-        Is called now and then with the share done.
+        A function that is called from time to time with the share of the work done, from 0 to 1.
     resume
-        A folder for a checkpoint. The same call goes on from it, also with more runs.
+        A folder for a checkpoint of several runs. The same call continues from it after an interruption,
+        also with more runs.
     on_run
-        Is called with each run that is made, in order, for statistics of your own. A run has ``number``,
-        the final ``columns``, and the ``cell``, ``year`` and ``volume`` of what was built.
+        A function that is called with each new run, in order, for statistics of your own. A run has a
+        `number`, the final `columns`, and the `cell` (row position), `year` and `volume` (m³) of what
+        was built.
+
+    Returns
+    -------
+    Result
+        The final state of each cell, the town's totals by year, and the demand that was met.
+
+    Examples
+    --------
+    >>> import geo_urbanca as ca
+    >>> city = ca.City.from_study("data/imaginary/study.toml")
+    >>> result = ca.run(city, to=2025, runs=4, seed=1)
+    >>> result.totals["year"].unique().tolist()
+    [2020, 2021, 2022, 2023, 2024, 2025]
+
+    Nothing is built in the protected woods:
+
+    >>> float(result.cells.groupby("zone")["new_vol"].sum()["woods"])
+    0.0
     """
     start = start_runs(city, to=to, runs=runs, seed=seed, method=method, params=params)
     options = {"workers": workers, "scheduler": scheduler, "progress": progress, "resume": resume}
@@ -103,16 +127,16 @@ def simulate(
     aggregator = Aggregator(run_spec, start.runs, checkpoint.store)
     by_zone = PerRun(checkpoint.store, "by_zone", start.runs)
 
-    def take(made: list[Run]) -> None:
-        aggregator.add(made[0])
-        notes.extend(made[0].notes)
+    def collect(runs: list[Run]) -> None:
+        aggregator.add(runs[0])
+        notes.extend(runs[0].notes)
         if zones is not None:
-            by_zone.add(made[0].number, np.bincount(zones, made[0].columns["new_vol"]).astype(float))
+            by_zone.add(runs[0].number, np.bincount(zones, runs[0].columns["new_vol"]).astype(float))
         if on_run:
-            on_run(made[0])
+            on_run(runs[0])
 
     run_ensemble(
-        [run_spec], start.runs, take, checkpoint, workers=workers, scheduler=scheduler, progress=progress
+        [run_spec], start.runs, collect, checkpoint, workers=workers, scheduler=scheduler, progress=progress
     )
     totals, ledger, end = aggregator.totals.table(), aggregator.ledger(), aggregator.state()
     demand = demand_table(run_spec.final()[1], end, ledger, start.runs)

@@ -11,34 +11,13 @@ if TYPE_CHECKING:
     import geopandas as gpd
     import pandas as pd
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 #: The ``format`` in every ``run.json``.
 RESULT_FORMAT = 1
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Outcome:
-    """What every result has.
-
-    Attributes
-    ----------
-    cells
-        A row for each cell, with the user's own columns, index and CRS.
-    record
-        The content of ``run.json``: ``format``, ``kind``, ``name``, ``from``, ``to``, ``runs``, ``seed``,
-        ``method``, ``dt_days``, ``parameters``, ``versions``, ``inputs`` (path to SHA-256), ``events``
-        and ``refused``.
-    summary
-        The headline findings, as plain sentences.
-    notes
-        What was read, repaired, unmatched and assumed.
-    credits
-        Whom the data come from.
-    streets
-        Street lines with ``integ`` and ``integ_rank``, or None.
-    """
+    """The attributes that every kind of result has. `Result` describes them."""
 
     cells: gpd.GeoDataFrame
     record: dict[str, Any]
@@ -53,19 +32,45 @@ class Outcome:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Result(Outcome):
-    """A forecast. ``cells`` holds the final state, as means when there are several runs.
+    """A forecast, as `run` returns it.
 
     Attributes
     ----------
+    cells
+        A row for each cell, with your own columns, index and CRS. It holds the final state (the mean,
+        with several runs), the volume built as `new_vol` (m³), and the probability of a new building as
+        `p_built`.
     totals
-        A row for each ``run`` and ``year``, the start year included: the town's total of each state
-        column, ``new_vol``, ``population``, ``vacancy`` (a share) and ``rent``.
+        A row for each `run` and `year`, the start year included: the town's total of each state column
+        (m³ or m²), `new_vol` (m³), `population`, `vacancy` (0 to 1) and `rent` (per m³ per year).
     growth
-        A row for each ``cell`` (its position) and ``year`` in which something was built: the mean
-        ``new_vol`` and the ``p_built`` reached by the end of that year.
+        A row for each `cell` (row position) and `year` in which something was built: the mean `new_vol`
+        (m³) and the `p_built` reached by the end of that year.
     demand
-        A row for each process, on its name: ``unit``, and the amounts ``asked``, ``made``, ``refused``
-        and ``unmet`` as means of the runs, with the ``cause`` of what is unmet.
+        A row for each process, indexed by its name: its `label`; the amounts `asked`, `made`, `refused`
+        and `unmet`, as means of the runs, in its `unit`; and the `cause` of the unmet demand.
+    record
+        The content of `run.json`: `format`, `kind`, `name`, `from`, `to`, `runs`, `seed`, `method`,
+        `dt_days`, `parameters`, `network`, `versions`, `inputs` (the SHA-256 of each file), `events`
+        and `refused`.
+    summary
+        The main findings, as sentences.
+    notes
+        What was read, repaired, unmatched and assumed, and any warnings.
+    credits
+        The sources of the data.
+    streets
+        Street lines with their integration, `integ` and `integ_rank`; or None.
+
+    Examples
+    --------
+    >>> import geo_urbanca as ca
+    >>> city = ca.City.from_study("data/imaginary/study.toml")
+    >>> result = ca.run(city, to=2022, runs=2)
+    >>> result.totals[["run", "year"]].to_numpy().tolist()
+    [[0, 2020], [0, 2021], [0, 2022], [1, 2020], [1, 2021], [1, 2022]]
+    >>> result.demand.columns.tolist()
+    ['label', 'unit', 'asked', 'made', 'refused', 'unmet', 'cause']
     """
 
     totals: pd.DataFrame
@@ -75,25 +80,36 @@ class Result(Outcome):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Comparison(Outcome):
-    """Scenarios beside the baseline. ``cells`` holds the baseline's final state.
+    """Scenarios compared with the baseline, as `compare` returns them.
 
-    Every difference is scenario minus baseline, with a 95% interval for its mean, and is marked as
-    ``noise`` where that interval holds zero.
+    Every difference is scenario minus baseline, with a 95% confidence interval for its mean. It is marked
+    as `noise` if that interval contains zero. For cells and zones, the intervals are widened to keep
+    the false discovery rate at 5%.
 
     Attributes
     ----------
     differences
-        By scenario name, a row for each cell, on the index of ``cells``: ``d_vol``, ``d_vol_lo``,
-        ``d_vol_hi``, ``d_p_built`` and ``noise``.
+        For each scenario name, a table with the index of `cells`: the difference in new volume `d_vol`
+        and its interval `d_vol_lo` to `d_vol_hi` (m³), `d_p_built` (-1 to 1) and `noise`.
     indicators
-        A row for each ``scenario`` and ``indicator``: ``label``, ``unit``, ``baseline``, ``value``,
-        ``difference``, ``low``, ``high`` and ``noise``.
+        A row for each `scenario` and `indicator`: `label`, `unit`, `baseline`, `value`, `difference`,
+        `low`, `high` and `noise`.
     zones
-        The same, for each ``zone`` too.
+        The same columns, with a row for each `zone` too.
     totals
-        As in `Result`, with a ``scenario`` column in which the baseline is called "baseline".
-    growth, demand
-        The baseline's, as in `Result`.
+        As in `Result`, with a `scenario` column, in which the baseline is called "baseline".
+    cells, growth, demand
+        Those of the baseline, as in `Result`.
+    record, summary, notes, credits, streets
+        As in `Result`.
+
+    Examples
+    --------
+    >>> import geo_urbanca as ca
+    >>> city = ca.City.from_study("data/imaginary/study.toml")
+    >>> comparison = ca.compare(city, "data/scenarios/imaginary-new-district.toml", to=2025, runs=4)
+    >>> comparison.differences["New district"].columns.tolist()
+    ['d_vol', 'd_vol_lo', 'd_vol_hi', 'd_p_built', 'noise']
     """
 
     differences: dict[str, pd.DataFrame]
@@ -106,25 +122,42 @@ class Comparison(Outcome):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Validation(Result):
-    """A forecast of years that have passed, beside what was really built.
-
-    ``cells`` also has ``obs_vol`` (volume really built), ``obs_built``, ``p_logit`` and ``outcome``:
-    "hit", "miss", "false alarm", "correct rejection" or "not scored".
+    """A forecast of past years compared with what was really built, as `validate` returns it.
 
     Attributes
     ----------
     scores
-        A row for each of "model", "logit", "random" and "no change": ``auc``, ``figure_of_merit``,
-        ``hits``, ``misses``, ``false_alarms``, ``brier``, ``fuzzy_similarity`` and ``volume_error``.
+        A row for the "model" and for each baseline ("logit", "random", "no change"): `auc`,
+        `figure_of_merit`, `hits`, `misses`, `false_alarms`, `brier`, `fuzzy_similarity`, `volume_error`
+        (as a share of the volume built) and `volume_mae` (the mean absolute error by cell, in m³).
     toc
-        The total operating characteristic: ``model``, ``picked`` and ``hits``.
+        The total operating characteristic: `model`, the number of cells `picked`, and the `hits`.
     reliability
-        ``model``, ``forecast``, ``observed`` and ``count`` for each class of forecast chance.
+        For each `model` and class of probability: the mean `forecast`, the share `observed`, and the
+        `count` of cells.
     scales
-        ``model``, ``scale_m``, ``quantity`` and ``allocation`` error.
+        For each `model` and size of square `scale_m` (m; 0 is the cell itself): the `quantity` and
+        `allocation` error, as shares of the scored cells.
     coverage
-        For each ``level`` (cells, zones, years), the ``count`` of 90% bands and the ``share`` of them
-        that hold the truth.
+        For each `level` (cells, zones, years): the `count` of 90% bands of new volume, and the `share` of
+        them that contain the observed value.
+    cells
+        As in `Result`, and also `obs_vol` (the volume really built, in m³), `obs_built`, `p_logit` (the
+        probability from the logit baseline) and `outcome`: "hit", "miss", "false alarm",
+        "correct rejection" or "not scored".
+    totals, growth, demand, record, summary, notes, credits, streets
+        As in `Result`.
+
+    Examples
+    --------
+    >>> import geo_urbanca as ca
+    >>> past = ca.City.from_study("data/imaginary/study.toml", year=2010)
+    >>> validation = ca.validate(past, to=2020, runs=4, seed=1)
+    >>> validation.coverage["level"].tolist()
+    ['cells', 'zones', 'years']
+    >>> hits = validation.cells["outcome"] == "hit"
+    >>> bool(hits.sum() == validation.scores.loc["model", "hits"])
+    True
     """
 
     scores: pd.DataFrame
@@ -136,31 +169,69 @@ class Validation(Result):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Finding(Outcome):
-    """An answer as maps in ``cells``, a ``table`` and a ``summary``. Its function names the columns."""
+    """The result of `equilibrium`, `response`, `check_ode` or `check_border`.
+
+    Each of these functions describes the columns that it returns.
+
+    Attributes
+    ----------
+    table
+        The figures for the whole town.
+    cells
+        A row for each cell, with your own columns and those that the function adds.
+    record
+        As in `Result`, without `to`, `events` and `refused`, and with the function's own entries.
+    summary, notes, credits
+        As in `Result`.
+    streets
+        Always None.
+
+    Examples
+    --------
+    >>> import geo_urbanca as ca
+    >>> blocks = ca.merge_cells(ca.City.from_study("data/imaginary/study.toml"))
+    >>> finding = ca.equilibrium(blocks)
+    >>> finding.record["kind"], finding.table.columns.tolist()
+    ('equilibrium', ['real', 'imaginary', 'column'])
+    """
 
     table: pd.DataFrame
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Sweep(Outcome):
-    """How one column of a town depends on one parameter.
-
-    ``record`` has the ``parameter``, its ``range``, the ``column``, and what was ``followed``: "equilibria",
-    or "growth" for a parameter that acts only through building. For branch 1, ``cells`` has the column at
-    its two ends as ``b1_first`` and ``b1_last``, and so on. With equilibria it has ``lead_mode`` too: the
-    leading mode at the parameter value ``record["mode_at"]``, with a largest entry of 1.
+    """How one column of a town depends on one parameter, as `sweep` returns it.
 
     Attributes
     ----------
     branches
-        A row for each point, in order along its ``branch``: the parameter's ``value``, and the column's
-        ``total``, ``concentration`` and ``moran``. Equilibria also have ``mode_share``, the share of
-        the column where ``lead_mode`` is above 0.1; the leading eigenvalue's ``real`` and ``imaginary``
-        part (a year); ``stable``; and ``bifurcation``: "fold", "branch point", "Hopf" or "".
+        A row for each point, in order along its `branch`: the parameter's `value`, and the column's
+        `total`, `concentration` and `moran` (Moran's I). Equilibria also have `mode_share`, the share of
+        the column in cells where `lead_mode` is above 0.1; the `real` and `imaginary` part of the leading
+        eigenvalue (per year); `stable`; and `bifurcation`: "fold", "branch point", "Hopf" or "".
     runs
-        A row for each ``direction`` and ``value`` of the stochastic runs: the means of the same measures of
-        the column, each with a variance (``_var``) and a standard error (``_se``); and
-        whether the way up ``differs`` from the way down.
+        A row for each `direction` and `value` of the stochastic runs: the means of the same measures of
+        the column, each with a variance (`_var`) and a standard error (`_se`); and whether the way up
+        `differs` from the way down.
+    cells
+        The column at the two ends of branch 1 as `b1_first` and `b1_last`, and so on for each branch.
+        With equilibria, also `lead_mode`: the leading mode at the parameter value `record["mode_at"]`,
+        scaled so that its largest entry is 1.
+    record
+        As in `Finding`, with the `parameter`, its `range`, the `column`, and what was `followed`:
+        "equilibria", or "growth" for a parameter that acts only through construction.
+    summary, notes, credits, streets
+        As in `Finding`.
+
+    Examples
+    --------
+    >>> import geo_urbanca as ca
+    >>> blocks = ca.merge_cells(ca.City.from_study("data/imaginary/study.toml"))
+    >>> sweep = ca.sweep(blocks, "demand.growth", 0.01, 0.02, steps=2, years=2, runs=0)
+    >>> sweep.record["followed"], sweep.record["column"]
+    ('growth', 'new_vol')
+    >>> sweep.branches.columns.tolist()
+    ['branch', 'value', 'total', 'concentration', 'moran']
     """
 
     branches: pd.DataFrame

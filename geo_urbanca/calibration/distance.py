@@ -25,7 +25,7 @@ from geo_urbanca.model.expressions.gradient import BatchGradient
 from geo_urbanca.parameters.transforms import in_order
 
 SIMULATORS = ("stochastic", "ode")
-#: Each parameter costs a simulation at every step, so only so many are fitted unless more are named.
+#: Each parameter costs a simulation at every step, so only this many are fitted unless more are named.
 MOST_PARAMETERS = 8
 #: The runs of the automaton for one point. They add this fraction of the data's own noise: 1 / RUNS.
 RUNS = 6
@@ -45,19 +45,19 @@ class SimulationSpec:
     dt: float
 
 
-def simulate(trial: SimulationSpec, values: Mapping[str, float]) -> Floats:
-    """Return each cell's chance of being built on, and its mean new volume. All points share their noise."""
-    model, years = trial.model.with_parameters(in_order(trial.model, values)), trial.to - trial.state.year
-    if trial.simulator == "ode":
+def simulate(spec: SimulationSpec, values: Mapping[str, float]) -> Floats:
+    """Return each cell's probability of being built on, and its mean new volume, with a fixed seed."""
+    model, years = spec.model.with_parameters(in_order(spec.model, values)), spec.to - spec.state.year
+    if spec.simulator == "ode":
         from geo_urbanca.engine.ode.mean_field import MeanField
 
-        field = MeanField(model, trial.state)
+        field = MeanField(model, spec.state)
         field.advance(years)
         return np.array([field.column("p_built"), field.column("new_vol")])
-    first = Simulation(model, trial.state, seed=trial.seed, dt_days=trial.dt)
-    total = np.zeros((2, trial.state.size))
+    first = Simulation(model, spec.state, seed=spec.seed, dt_days=spec.dt)
+    total = np.zeros((2, spec.state.size))
     for number in range(RUNS):
-        run = first.fork(seed=trial.seed, run=number)
+        run = first.fork(seed=spec.seed, run=number)
         run.advance(years)
         total += run.column("new_vol") > 0, run.column("new_vol")
     return total / RUNS
@@ -79,10 +79,10 @@ class Distance:
     """Half the squared distance between the simulated and the observed totals, as a term of a fit."""
 
     def __init__(
-        self, trial: SimulationSpec, observed: Observed, prior: Prior, pool: Pool[SimulationSpec]
+        self, spec: SimulationSpec, observed: Observed, prior: Prior, pool: Pool[SimulationSpec]
     ) -> None:
         self.names, self._prior, self._pool = prior.names, prior, pool
-        model, state = trial.model, trial.state
+        model, state = spec.model, spec.state
         self._weights, is_open = np.zeros((state.size, len(self.names))), np.zeros(state.size, dtype=bool)
         uses = builders(model)
         for process in uses:
@@ -105,9 +105,9 @@ class Distance:
         gaps = self._gaps([prior.values(np.zeros(len(self.names)))])[0]
         noise = np.hstack([self._weights * each[:, None] for each in gaps])
         noise /= (scale := np.maximum(np.linalg.norm(noise, axis=0), 1e-300))
-        sizes, vectors = np.linalg.eigh(noise.T @ noise)
-        kept = sizes > 1e-3 * sizes.max()
-        self._whiten = vectors[:, kept] / np.sqrt(sizes[kept]) / scale[:, None]
+        eigenvalues, vectors = np.linalg.eigh(noise.T @ noise)
+        kept = eigenvalues > 1e-3 * eigenvalues.max()
+        self._whiten = vectors[:, kept] / np.sqrt(eigenvalues[kept]) / scale[:, None]
 
     def loss(self, values: Mapping[str, float]) -> float:
         """Return half the squared distance."""

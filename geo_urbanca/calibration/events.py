@@ -32,6 +32,6 @@ def events_of(buildings: pd.DataFrame, uses: list[str]) -> pd.DataFrame:
 
 def open_cells(model: Model, process: str, state: TownState) -> Bools:
     """Mark the cells in which the plan allows a process, and its smallest event fits."""
-    compiled = model.processes[process]
-    allowed, room = evaluate([compiled.allowed, compiled.room], state, model.parameters)
+    definition = model.processes[process]
+    allowed, room = evaluate([definition.allowed, definition.room], state, model.parameters)
     return np.broadcast_to((allowed > 0) & (room >= 0), state.size)

@@ -1,4 +1,4 @@
-"""Calibration from start to end: sizes, places and the trend, as one set of parameters."""
+"""Calibration from start to end: sizes, locations and the trend, as one set of parameters."""
 
 from __future__ import annotations
 
@@ -49,33 +49,44 @@ def calibrate(
     scheduler: Any = None,
     progress: Callable[[float], None] | None = None,
 ) -> Parameters:
-    """Fit the model to what was built from a City's year to the end of a later one.
+    """Fit the model to what was built between a town's year and the end of a later one.
 
     Parameters
     ----------
     city
-        The town at the start of the period, as from ``City.from_study(study, year=1985)``. It is not changed.
+        The town at the start of the period, such as `City.from_study(study, year=1985)`. It is not changed.
     to
-        The last year of the period. Nothing built later has a part in the fit.
+        The last year of the period. Buildings dated later are not used.
     observed
-        The town in that year, if the City's own study does not hold it: a study, a City, or its cells.
+        The town in the year `to`, if the city's own study does not cover it: a study, a City, or its cells.
     method
         "likelihood" needs dated buildings and no simulation. "distance" needs only the two maps. The default
-        is the likelihood wherever there are dates.
+        is "likelihood" if the buildings have dates.
     fit
-        Names of the parameters to fit, with ``*`` for any text, as in ``"statements.*.floor"``. The default
-        is the shapes, weights, ρ and κ on which the buildings have a bearing, their sizes, and the trend.
+        Names of the parameters to fit. `*` matches any text, as in `"statements.*.floor"`. The default is
+        the membership shapes, weights, ρ and κ that the buildings give information on, the sizes of
+        buildings, and the trend of demand.
     simulator
-        For the distance: "stochastic" for the automaton, or "ode" for its differential equations.
+        For the method "distance": "stochastic" for the cellular automaton, or "ode" for its differential
+        equations.
     workers, scheduler
-        Where the distance's simulations run, as in `run`.
+        Where the simulations of the method "distance" run, as in `run`.
     progress
-        Is called now and then with the share done.
+        As in `run`.
 
     Returns
     -------
     params : Parameters
-        Values with 90% intervals. Save them, or pass them as ``params=`` to `run` and `validate`.
+        Values with 90% intervals. Save them, or pass them as `params` to `run` and `validate`.
+
+    Examples
+    --------
+    >>> import geo_urbanca as ca
+    >>> past = ca.City.from_study("data/imaginary/study.toml", year=2010)
+    >>> params = ca.calibrate(past, to=2020, fit=["processes.build_home.rho"])
+    >>> estimate = params.estimates["processes.build_home.rho"]
+    >>> estimate.low < estimate.value < estimate.high
+    True
     """
     options = (("method", method or METHODS[0], METHODS), ("simulator", simulator, distance.SIMULATORS))
     for option, value, known in options:
@@ -120,11 +131,11 @@ def calibrate(
         ranked = sorted(information, key=information.__getitem__, reverse=True)
         names = sorted(ranked if fit is not None else ranked[: distance.MOST_PARAMETERS])
         spread = sized.with_parameters({name: each.value for name, each in others.items()})
-        demanding = distance.with_observed_demand(spread, state, real)
-        trial = distance.SimulationSpec(demanding, state, real.to, simulator, city.seed, city.dt)
-        with Pool(trial, workers=workers, scheduler=scheduler) as pool:
+        with_demand = distance.with_observed_demand(spread, state, real)
+        spec = distance.SimulationSpec(with_demand, state, real.to, simulator, city.seed, city.dt)
+        with Pool(spec, workers=workers, scheduler=scheduler) as pool:
             prior = Prior(sized, names)
-            term = [distance.Distance(trial, real, prior, pool)] if names else []
+            term = [distance.Distance(spec, real, prior, pool)] if names else []
             best = solve(term, prior, steps=5, tolerance=0.5, progress=lambda done: advance(done / 0.56))
     report(1.0)
 
@@ -156,15 +167,35 @@ def residuals(
     params: Parameters | str | PathLike[str] | None = None,
     observed: Later | None = None,
 ) -> pd.DataFrame:
-    """Return, on the cells' index, where the model expects building and where it happened.
+    """Compare where the model expects construction with where it happened.
 
-    Each year is judged from the town as it really was at its start, with the demand that really came.
+    Each year's expectation is computed from the real town at the start of that year, with that year's
+    real demand. A cluster of residuals of one sign points to something that the rules leave out.
+
+    Parameters
+    ----------
+    city
+        The town at the start of the period, such as `City.from_study(study, year=1985)`. It is not changed.
+    to
+        The last year of the period.
+    params
+        Calibrated parameters, or the path of their file. Their best values are used.
+    observed
+        As in `calibrate`.
 
     Returns
     -------
     DataFrame
-        ``observed`` and ``expected``, the number of years with an event, and ``residual``, the first minus
-        the second. A cluster of one sign shows something that the rules leave out.
+        With the index of the cells: the `observed` and `expected` number of years with an event, summed
+        over the building processes, and the `residual`, which is observed minus expected.
+
+    Examples
+    --------
+    >>> import geo_urbanca as ca
+    >>> past = ca.City.from_study("data/imaginary/study.toml", year=2010)
+    >>> table = ca.residuals(past, to=2020)
+    >>> table.columns.tolist(), len(table)
+    (['observed', 'expected', 'residual'], 2920)
     """
     real = observe(city, to, observed)
     setup, state, cells = unpack(city)
@@ -197,7 +228,7 @@ def _chosen(model: Model, processes: Iterable[str], patterns: Iterable[str] | No
     chosen: list[str] = []
     for pattern in [patterns] if isinstance(patterns, str) else patterns:
         if not (found := [name for name in possible if name == pattern or fnmatchcase(name, pattern)]):
-            cause = f"{pattern!r} names no parameter that buildings can tell about (one that is 0 stays 0)."
+            cause = f"{pattern!r} matches no parameter that can be fitted to buildings (a 0 stays 0)."
             raise InputError(cause, suggest(pattern, possible), place="fit")
         chosen += found
     return list(dict.fromkeys(chosen))
@@ -235,9 +266,9 @@ def _fit_notes(
         else:
             yield Note("assumed", f"{text}, so its own parameters keep their defaults.")
     if unseen := [name for name in model.processes if name not in locations]:
-        yield Note("assumed", f"Buildings say nothing of {', '.join(unseen)}, which are not fitted.")
+        yield Note("assumed", f"Buildings give no data on {', '.join(unseen)}, which are not fitted.")
     if dispersion >= 1.2:
-        text = f"Building comes in clusters, so {dispersion:.1f} events count as one independent one."
+        text = f"New buildings come in clusters, so {dispersion:.1f} events count as one independent event."
         yield Note("assumed", text)
     if moved := [best.prior.names[i] for i in np.argsort(-np.abs(best.point))[:4] if abs(best.point[i]) > 1]:
         changes = (

@@ -1,8 +1,8 @@
-"""The likelihood of where a process's events fell.
+"""The likelihood of where a process's events happened.
 
 By (4.1.5) a cell's events come at the rate Λ^G P / (ξ̄ Σ P). All that is the same for every cell is one
 free number a year, so the demand drops out. A lot is gone after its first event, and dates are whole years,
-so what counts is whether a cell had any event in a year, which has the chance 1 − exp(−rate).
+so what counts is whether a cell had any event in a year, which has the probability 1 − exp(−rate).
 """
 
 from __future__ import annotations
@@ -23,13 +23,13 @@ from geo_urbanca.model.expressions.graph import Expr
 #: Beyond this many rows, cells without an event are sampled and weighted.
 MOST_ROWS = 80_000
 #: This share of events falls anywhere, so that one where the potential is zero does not decide the fit.
-_STRAY = 1e-4
+_BACKGROUND = 1e-4
 
 
 def relative_rate(model: Model, process: str) -> Expr:
     """Return P / ξ̄, to which the rate of a process's events is proportional."""
-    compiled = model.processes[process]
-    return compiled.potential / compiled.mean_size
+    definition = model.processes[process]
+    return definition.potential / definition.mean_size
 
 
 class LocationLikelihood:
@@ -86,7 +86,7 @@ class LocationLikelihood:
         return int(self.hit.sum())
 
     def chances(self, values: Mapping[str, float]) -> Floats:
-        """Return the chance of an event in each row."""
+        """Return the probability of an event in each row."""
         return -np.expm1(-self._rates(self._batch(values))[0])
 
     def loss(self, values: Mapping[str, float]) -> float:
@@ -110,18 +110,18 @@ class LocationLikelihood:
         return np.repeat(np.add.reduceat(values, self._starts), self._lengths, axis=0)
 
     def _rates(self, relative: Floats) -> tuple[Floats, Floats]:
-        """Return the rates under each year's likeliest demand, and the relative rates with strays added."""
+        """Return the rates under each year's most likely demand, and the relative rates with background."""
         mean = self._yearly(relative * self._weight) / self._yearly(self._weight)
-        relative = relative + _STRAY * mean + 1e-300
-        quiet = np.add.reduceat(relative * self._weight * ~self.hit, self._starts)
+        relative = relative + _BACKGROUND * mean + 1e-300
+        unbuilt = np.add.reduceat(relative * self._weight * ~self.hit, self._starts)
         counts = np.add.reduceat(self.hit.astype(np.intp), self._starts)
         own, firsts = relative[self.hit], np.cumsum(counts) - counts
-        level = counts / (quiet + np.add.reduceat(own, firsts))
+        level = counts / (unbuilt + np.add.reduceat(own, firsts))
         # Each pass is a step of expectation-maximisation, on the unseen number of events in each hit.
         for _ in range(40):
             rates = own * np.repeat(level, counts)
             level = np.add.reduceat(rates / -np.expm1(-rates), firsts) / (
-                quiet + np.add.reduceat(own, firsts)
+                unbuilt + np.add.reduceat(own, firsts)
             )
         return relative * np.repeat(level, self._lengths), relative
 
@@ -145,7 +145,7 @@ _LEAST_INFORMATION = 0.02
 
 
 def informed(terms: Sequence[LocationLikelihood], model: Model, names: Sequence[str]) -> dict[str, float]:
-    """Return the parameters on which the events have a bearing, with their information in prior units."""
+    """Return the parameters that the events inform, with their information in prior units."""
     information = np.diag(evidence(terms, Prior(model, names), np.zeros(len(names)))[2])
     return {name: each for name, each in zip(names, information, strict=True) if each >= _LEAST_INFORMATION}
 
@@ -153,10 +153,10 @@ def informed(terms: Sequence[LocationLikelihood], model: Model, names: Sequence[
 def fit_locations(
     terms: Sequence[LocationLikelihood], prior: Prior, district: Ints, progress: Callable[[float], None]
 ) -> tuple[Fit, float]:
-    """Return the fit, and how many events count as one independent one.
+    """Return the fit, and how many events count as one independent event.
 
-    Houses go up by the street, so events are not independent. The scatter of the score between districts
-    says by how much; the likelihood is divided by that, which also gives the penalty its due weight.
+    Houses are built a street at a time, so events are not independent. The variance of the score between
+    districts says by how much. The likelihood is divided by that, which also weights the penalty correctly.
     """
     fit = solve(terms, prior, tolerance=0.1, progress=lambda done: progress(0.7 * done))
     dispersion = _dispersion(terms, fit, district)

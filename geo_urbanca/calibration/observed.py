@@ -40,7 +40,7 @@ COLUMN_OF = {
 
 @dataclass(frozen=True)
 class Observed:
-    """The building of the years after `start`, up to `to`.
+    """What was built in the years after `start`, up to `to`.
 
     Attributes
     ----------
@@ -110,7 +110,7 @@ def check_period(start: int, to: int) -> None:
     check_years(start, to)
     if to == start:
         remedy = f"Start earlier (--from, or `year` in City.from_study), or end after {start}."
-        raise InputError(f"the period from {start} to {to} holds no years.", remedy, place="to")
+        raise InputError(f"the period from {start} to {to} contains no years.", remedy, place="to")
 
 
 def observe(city: City, to: int, later: Later | None = None) -> Observed:
@@ -148,7 +148,7 @@ def _check_own_study(setup: Setup, to: int) -> None:
     two_maps = "give the town's later map as a second study (--observed, or observed= in Python)."
     if setup.study is None:
         remedy = f"Pass observed=, a City made from the same frames with year={to}."
-        raise InputError(f"this City knows nothing after {setup.town.year}.", remedy, place="observed")
+        raise InputError(f"this City has no data after {setup.town.year}.", remedy, place="observed")
     if setup.town.year == setup.study.year and setup.town.buildings["year"].isna().all():
         remedy = f"Name the column of years as `year` in [[buildings]], or {two_maps}"
         raise InputError("no building has a year.", remedy, setup.study.path)
@@ -191,10 +191,8 @@ def _matching(later: gpd.GeoDataFrame, cells: gpd.GeoDataFrame, notes: list[Note
     position[found[order]] = inside[order]
     if (position < 0).mean() > 0.9:
         remedy = "Check that both maps show the same town, and that each has the right CRS."
-        raise InputError("the later map does not lie on the earlier one.", remedy, place="observed")
-    text = (
-        "The later map's cells are not the earlier one's, so each counts for the cell that holds its middle"
-    )
+        raise InputError("the later map does not overlap the earlier one.", remedy, place="observed")
+    text = "The two maps have different cells, so each later cell counts for the earlier cell at its centre"
     notes.append(Note("assumed", f"{text}; {(position < 0).sum():,} lie outside and are left out."))
     return position
 
@@ -211,7 +209,7 @@ def _difference(
         values = pd.to_numeric(later[name], errors="coerce").to_numpy(float, na_value=np.nan)
         if not np.isfinite(values).all():
             raise InputError(
-                "it has gaps or text.", "Give each cell a number.", place=f"observed, column {name}"
+                "it has missing values or text.", "Give each cell a number.", place=f"observed, column {name}"
             )
         return np.bincount(position[inside], values[inside], len(cells)) - cells[name].to_numpy(float)
 

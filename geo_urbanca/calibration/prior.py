@@ -54,7 +54,7 @@ def can_move(model: Model, name: str) -> bool:
 
 
 class Prior:
-    """Independent normal laws on the coordinates of some parameters, centred on the model's values.
+    """Independent normal distributions on the coordinates of some parameters, centred on the model's values.
 
     A point x is given in standard deviations from that centre.
     """

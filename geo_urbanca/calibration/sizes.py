@@ -1,6 +1,6 @@
-"""The laws of goods (3.4.7), from the footprints and volumes that were really built.
+"""The size distributions of goods (3.4.7), fitted to the footprints and volumes that were really built.
 
-Real buildings stray outside any interval, so a beta likelihood would be minus infinity. The mean is
+Real buildings fall outside any interval, so a beta likelihood would be minus infinity. The mean is
 fitted by gamma quasi-likelihood, which needs only that the mean be right, and the spread by moments.
 """
 
@@ -59,7 +59,11 @@ def _measured(model: Model, process: str) -> dict[str, str]:
     """Return each good that a building shows, and the column of the buildings that holds it."""
     spec = model.spec.processes[process]
     columns = {spec.jump.get("area_cover", "").strip(): "footprint", spec.produces: "volume"}
-    return {good: columns[good] for good, size in spec.goods.items() if good in columns and size.like}
+    return {
+        good: columns[good]
+        for good, distribution in spec.goods.items()
+        if good in columns and distribution.like
+    }
 
 
 def fit_sizes(
@@ -69,8 +73,8 @@ def fit_sizes(
     goods = _measured(model, process)
     wanted = set(size_parameters(model, process)).intersection(vary)
     batches = {
-        good: BatchGradient(size.mean, model.parameters, row_parameters(size.mean) & wanted)
-        for good, size in model.processes[process].goods.items()
+        good: BatchGradient(distribution.mean, model.parameters, row_parameters(distribution.mean) & wanted)
+        for good, distribution in model.processes[process].goods.items()
         if good in goods
     }
     sample = []
@@ -89,7 +93,7 @@ def fit_sizes(
         sizes = np.where(sizes > 0, sizes, expected)
         sizes = np.minimum(sizes, _LARGEST_RATIO * expected * np.median(sizes / expected))
         ratio = sizes / expected
-        # A few buildings that happen to be alike must not pass for certainty.
+        # A few buildings that happen to be alike must not give a variance near zero.
         scatter = (((ratio / ratio.mean() - 1) ** 2).sum() + 1) / (len(ratio) + 2)
         own = [name for name in batch.names if f".goods.{good}." in name and can_move(model, name)]
         fits.append(solve([_Mean(batch, sizes, scatter, values)], Prior(model, own)))
@@ -118,8 +122,10 @@ def _concentrations(
     squares: dict[str, list[Floats]] = {good: [] for good in goods}
     for then, events in _buildings(model, process, uses, state, observed):
         cells, draws = events.index.to_numpy(), list[Floats]()
-        for good, size in distributions.items():
-            values = evaluate([size.fraction, size.low, size.high], then, model.parameters, draws)
+        for good, distribution in distributions.items():
+            values = evaluate(
+                [distribution.fraction, distribution.low, distribution.high], then, model.parameters, draws
+            )
             mean, low, high = (np.broadcast_to(each, then.size) for each in values)
             draws.append(mean.copy())
             if good in goods:

@@ -1,4 +1,4 @@
-"""Demand from the trend, and how wrong such a trend has been in the town's own past."""
+"""Demand from the trend, with an uncertainty from how much the town's past growth varied."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from geo_urbanca.parameters.transforms import Z90, transform_of
 DRIVES = dict(zip(TREND, [(["res", "office"], "vol_res"), (["ind"], "vol_ind")], strict=True))
 #: Assumed: the logarithm of the volume built changes by this much from one decade to the next. It counts
 #: for as much as two of the town's own changes.
-_USUAL_SWING, _USUAL_WEIGHT = 0.5, 2
+_USUAL_CHANGE, _USUAL_WEIGHT = 0.5, 2
 _DECADES = 4
 
 
@@ -36,16 +36,16 @@ def fit_trend(
         value = min((1 + volume / stock) ** (1 / (observed.to - observed.start)) - 1, 0.19)
         history = pd.concat([standing[standing["use"].isin(uses)], new]) if observed.dated else new[:0]
         # A few large buildings make a less certain trend than many small ones.
-        spread = np.sqrt(_swing(history, observed.to) + (new["volume"] ** 2).sum() / volume**2)
+        spread = np.sqrt(_decade_variance(history, observed.to) + (new["volume"] ** 2).sum() / volume**2)
         axis = transform_of(model, name)
         low, high = (axis.back(axis.to(value) + side * Z90 * spread) for side in (-1, 1))
         found[name] = Estimate(value, low, high)
     return found
 
 
-def _swing(buildings: pd.DataFrame, year: int) -> float:
+def _decade_variance(buildings: pd.DataFrame, year: int) -> float:
     """Return the mean square change in the logarithm of the volume built, from decade to decade."""
     decade = (year - buildings["year"]) // 10
     volumes = buildings["volume"].groupby(decade).sum().reindex(range(_DECADES))
     changes = np.log(volumes.where(volumes > 0).astype(float)).diff().dropna().clip(-1, 1)
-    return ((changes**2).sum() + _USUAL_WEIGHT * _USUAL_SWING**2) / (len(changes) + _USUAL_WEIGHT)
+    return ((changes**2).sum() + _USUAL_WEIGHT * _USUAL_CHANGE**2) / (len(changes) + _USUAL_WEIGHT)

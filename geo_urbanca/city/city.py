@@ -1,4 +1,4 @@
-"""A town that grows in place."""
+"""`City`: a GeoDataFrame of cells that the simulation updates in place."""
 
 from __future__ import annotations
 
@@ -48,34 +48,55 @@ def choose_seed(seed: int | None) -> int:
 class City:
     """A town whose cells are the rows of a GeoDataFrame.
 
+    To read a town from a study file, use `City.from_study`.
+
     Parameters
     ----------
     cells
-        Any polygons. The state, the plan and the local parameters are added to this frame as columns,
-        unless it has them already, and `advance` changes them in place.
+        Any polygons, usually parcels. The state, the plan and the local parameters are added to this
+        frame as columns, unless it has them already. `advance` changes them in place.
     streets
-        An osmnx or networkx graph, a frame of lines, or a street file. Without it, rings are straight lines.
-    buildings, zoning
-        Frames from which the state and the plan are derived.
+        An osmnx or networkx graph, a GeoDataFrame of lines, or the path of a street file. Without
+        streets, neighbourhoods (rings) are measured in straight lines.
+    buildings
+        The existing buildings, from which the state is derived.
+    zoning
+        Zoning polygons, from which the plan is derived.
     year
-        The year that the data describe.
+        The year that the data describe. The default is the year of the newest building.
     rules
-        Changes to the default rule set, as the tables of a study or as a TOML file.
+        Changes to the default rule set: the tables of a study as a dictionary, or a TOML file.
     network
-        The ``[network]`` table of a study.
+        The `[network]` table of a study, as a dictionary.
     seed
-        Fixes the result. Without it one is chosen, and kept in `seed`.
+        Random seed. Without it, one is chosen and kept in the attribute `seed`.
     dt
-        The time step Δt, in days.
+        The time step Δt, in days, from 0.01 to 366.
 
     Attributes
     ----------
     cells
-        The frame. Edits to its columns count from the next call.
+        The GeoDataFrame. Edits to its columns take effect at the next call.
     year
-        The time reached. A whole number is the end of that year.
+        The time reached, in years. A whole number is the end of that year.
+    seed
+        The random seed in use.
+    dt
+        The time step, in days.
     notes
         What was read, repaired and assumed.
+
+    Examples
+    --------
+    >>> import geo_urbanca as ca
+    >>> import geopandas as gpd
+    >>> parcels = gpd.read_file("data/imaginary/parcels.shp")
+    >>> buildings = gpd.read_file("data/imaginary/buildings.shp")
+    >>> city = ca.City(parcels, buildings=buildings, year=2020, seed=1)
+    >>> city
+    <City town: 2,920 cells in 2020>
+    >>> city.cells is parcels, "vol_res" in parcels
+    (True, True)
     """
 
     cells: gpd.GeoDataFrame
@@ -125,7 +146,37 @@ class City:
         seed: int | None = None,
         dt: float = 1.0,
     ) -> City:
-        """Return the town that a study file describes, as it stood at the end of `year` if that is given."""
+        """Read the town that a study file describes.
+
+        Parameters
+        ----------
+        study
+            The path of a study file, or the study that `init_study` returns.
+        year
+            Return the town as it stood at the end of this year, without the buildings dated later. The
+            default is the study's year.
+        rules
+            Changes to the study's rule set: tables as a dictionary, or a TOML file.
+        seed
+            Random seed. Without it, one is chosen and kept in the attribute `seed`.
+        dt
+            The time step Δt, in days, from 0.01 to 366.
+
+        Returns
+        -------
+        City
+            The town.
+
+        Examples
+        --------
+        >>> import geo_urbanca as ca
+        >>> city = ca.City.from_study("data/imaginary/study.toml")
+        >>> city
+        <City Midford, an imaginary region: 2,920 cells in 2020>
+        >>> past = ca.City.from_study("data/imaginary/study.toml", year=2010)
+        >>> bool(past.cells["vol_res"].sum() < city.cells["vol_res"].sum())
+        True
+        """
         setup = set_up_study(study, year, read_rules(rules))
         try:
             return from_setup(setup, seed, dt, cls)
@@ -152,9 +203,23 @@ class City:
         return f"<City {self._setup.name}: {len(self.cells):,} cells in {self.year:g}>"
 
     def advance(self, years: float = 1) -> None:
-        """Simulate so many years, and update the columns of `cells` in place.
+        """Simulate the town's growth, and update `cells` and `year` in place.
 
-        The town stops at the nearest step, and the next call makes up the difference.
+        Parameters
+        ----------
+        years
+            The time to simulate, in years. The town stops at the nearest time step, and the next call
+            makes up the difference.
+
+        Examples
+        --------
+        >>> import geo_urbanca as ca
+        >>> city = ca.City.from_study("data/imaginary/study.toml")
+        >>> city.advance(5)
+        >>> city
+        <City Midford, an imaginary region: 2,920 cells in 2025>
+        >>> bool(city.cells["new_vol"].sum() > 0)
+        True
         """
         if not 0 <= years < math.inf:
             raise InputError(f"the town cannot advance by {years} years.", "Give 0 or more.", place="years")
@@ -174,7 +239,7 @@ class City:
 
     @property
     def events(self) -> pd.DataFrame:
-        """For each process so far, the ``events`` that happened and the requests that were ``refused``."""
+        """For each process, the number of `events` so far and of requests that were `refused`."""
         ledger = self._simulation.ledger if self._simulation else {}
         rows = {
             name: [int(ledger.get(name, {}).get(key, 0)) for key in ("events", "refused")]
@@ -183,14 +248,32 @@ class City:
         return pd.DataFrame.from_dict(rows, orient="index", columns=["events", "refused"])
 
     def explain(self, cell: Hashable, rule: str | None = None) -> pd.DataFrame:
-        """Return why a cell scores as it does: each statement's measure and truth, and each rule's truth.
+        """Show why a cell gets its scores: the truth value of each process, rule and statement there.
 
         Parameters
         ----------
         cell
-            Its label in the index of `cells`.
+            The cell's label in the index of `cells`.
         rule
-            Show only what this rule or process rests on, such as ``"home"`` or ``"build_home"``.
+            The name of a rule or process, such as "home" or "build_home". Only it and its parts are
+            shown. The default is to show all.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by name: the `kind` ("process", "rule" or "statement"), its `text`, a statement's
+            `measure` (in the unit of what it measures), and the `truth` (0 to 1). With `rule`, the column
+            `part_of` names the rule that uses each row.
+
+        Examples
+        --------
+        >>> import geo_urbanca as ca
+        >>> city = ca.City.from_study("data/imaginary/study.toml")
+        >>> table = city.explain(0, "build_home")
+        >>> table.columns.tolist()
+        ['kind', 'part_of', 'text', 'measure', 'truth']
+        >>> table.loc["build_home", "kind"]
+        'process'
         """
         matches = np.flatnonzero([label == cell for label in self._index])
         if len(matches) != 1:
@@ -199,12 +282,50 @@ class City:
         return explain(self._setup.model, self._state(), int(matches[0]), rule)
 
     def intensities(self) -> pd.DataFrame:
-        """Return the intensity λ (4.1.5) of each process in each cell now, in events a year."""
+        """Return the current intensity λ of each process in each cell (equation 4.1.5 of the paper).
+
+        Returns
+        -------
+        DataFrame
+            Expected events per year, with the index of `cells` and a column for each process.
+
+        Examples
+        --------
+        >>> import geo_urbanca as ca
+        >>> city = ca.City.from_study("data/imaginary/study.toml")
+        >>> rates = city.intensities()
+        >>> by_zone = rates["build_home"].groupby(city.cells["zone"]).sum()
+        >>> bool(by_zone["houses"] > by_zone["woods"] == 0)
+        True
+        """
         rates = Reference(self._setup.model, self._state(), np.random.default_rng(self.seed)).intensities()
         return pd.DataFrame(rates, index=self._index).iloc[np.argsort(self._positions())]
 
     def ring(self, name: str, number: int = 1) -> Graph:
-        """Return ring `number` (from 1) of a ring set, such as ``"walk"``, as a libpysal Graph."""
+        """Return one ring of neighbours as a libpysal Graph.
+
+        Parameters
+        ----------
+        name
+            The name of a ring set, such as "walk".
+        number
+            Which ring of the set. Ring 1 is the nearest.
+
+        Returns
+        -------
+        Graph
+            It links each cell to the cells in that ring, with weights of 1. Its ids are the index of
+            `cells`.
+
+        Examples
+        --------
+        >>> import geo_urbanca as ca
+        >>> city = ca.City.from_study("data/imaginary/study.toml")
+        >>> graph = city.ring("walk", 1)
+        >>> homes_nearby = graph.lag(city.cells["vol_res"])
+        >>> homes_nearby.shape
+        (2920,)
+        """
         rings = self._setup.access.rings
         if name not in rings:
             raise InputError(f"there is no ring set called {name!r}.", suggest(name, rings))

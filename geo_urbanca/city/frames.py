@@ -1,4 +1,4 @@
-"""From a frame of cells to the model's arrays, and from a scene back to columns."""
+"""From a frame of cells to the model's arrays, and from a town state back to columns."""
 
 from __future__ import annotations
 
@@ -71,7 +71,7 @@ def _numbers(column: pd.Series, name: str) -> Floats:
 
 
 def describe(model: Model, state: TownState) -> dict[str, Any]:
-    """Return the columns that a scene gives the user: its state, and what follows from that."""
+    """Return the columns that the user sees: the town state, and the values derived from it."""
     columns = state.columns
     # What was under way at the start must be shown as finished, or the old figures would stand.
     under_way = any(each.columns[name].any() for each in (state, state.start or state) for name in DUE)

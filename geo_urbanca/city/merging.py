@@ -23,24 +23,41 @@ from geo_urbanca.guess.from_frames import town_from_frames
 from geo_urbanca.model import Model, TownState, evaluate
 from geo_urbanca.model.expressions.graph import walk
 
-#: Parcels closer than this many metres touch; and a block wider than the second is cut into squares of it.
+#: Parcels closer than the first distance (m) touch. A block wider than the second is cut into squares.
 _TOUCHING, _WIDEST = 0.5, 400.0
 
 _AMOUNTS = (*STATE, *DUE, "area_net", "area_civic", "vol_civic", "n_built", "n_recent")
 
 
 def merge_cells(city: City, by: str = "blocks") -> City:
-    """Return a new City whose cells are groups of this one's, with the same buildings, rules and streets.
+    """Merge a town's cells into blocks or zones, which have enough buildings for the ODE.
 
-    Amounts are added up, and the plan's limits are averaged over the room that is left. Free land on which
-    nothing fits counts as in use, so that slivers do not add up to building sites. Border cells stay apart.
+    Amounts are summed. The plan's limits are averaged, weighted by the capacity that is left. Free land on
+    which nothing fits counts as in use, so that slivers do not add up to building sites. Border cells are
+    never merged with other cells.
 
     Parameters
     ----------
     city
-        The town. It is left as it is.
+        The town. It is not changed.
     by
-        "blocks", for cells of one zone that touch; or a column, such as ``"plan_zone"``.
+        "blocks" merges the cells of one zone that touch, and cuts a block wider than 400 m into squares.
+        The name of a column, such as "plan_zone", merges the cells that have the same value in it.
+
+    Returns
+    -------
+    City
+        A new town with the merged cells, and the same buildings, rules and streets.
+
+    Examples
+    --------
+    >>> import geo_urbanca as ca
+    >>> city = ca.City.from_study("data/imaginary/study.toml")
+    >>> zones = ca.merge_cells(city, by="plan_zone")
+    >>> len(city.cells), len(zones.cells)
+    (2920, 8)
+    >>> round(zones.cells["vol_res"].sum()) == round(city.cells["vol_res"].sum())
+    True
     """
     setup, state, cells = unpack(city)
     model, columns = setup.model, state.columns
@@ -93,9 +110,9 @@ def _merge_numbers(model: Model, state: TownState, group: Ints) -> dict[str, Flo
             return total(np.where(known, values, 0) * weight) / total(known * weight)
 
     usable = room > 0
-    for compiled in model.processes.values():
-        if "land_used" in compiled.jump:
-            allowed, margin = evaluate([compiled.allowed, compiled.room], state, model.parameters)
+    for process in model.processes.values():
+        if "land_used" in process.jump:
+            allowed, margin = evaluate([process.allowed, process.room], state, model.parameters)
             usable |= (allowed > 0) & (margin >= 0)
     columns["land_used"] = np.where(usable, columns["land_used"], area)
     sums = [node for node in walk(model.roots()) if node.op in ("ring", "total")]
@@ -124,16 +141,16 @@ def _merge_numbers(model: Model, state: TownState, group: Ints) -> dict[str, Flo
 
 
 def _blocks(cells: gpd.GeoDataFrame, area_net: Floats, shapes: Shapes) -> Ints:
-    """Return each cell's piece of the land, as streets, water and the borders of zones cut it."""
-    places, crs = cell_xy(cells), metric_crs(cells)
+    """Return the number of each cell's block. Streets, water and zone borders separate blocks."""
+    xy, crs = cell_xy(cells), metric_crs(cells)
     metric = shapes if crs is None else gpd.GeoSeries(shapes, crs=cells.crs).to_crs(crs).to_numpy()
     a, b = shapely.STRtree(metric).query(metric, predicate="dwithin", distance=_TOUCHING)
     kind = 2 * pd.factorize(cells["plan_zone"])[0] + (area_net > 0)
     joined = kind[a] == kind[b]
     links = coo_array((np.ones(joined.sum()), (a[joined], b[joined])), shape=(len(cells), len(cells)))
     piece = connected_components(links, directed=False)[1]
-    by_piece = pd.DataFrame(places).groupby(piece)
+    by_piece = pd.DataFrame(xy).groupby(piece)
     corner, far = by_piece.transform("min").to_numpy(), by_piece.transform("max").to_numpy()
     squares = np.ceil((far - corner + 1) / _WIDEST)
-    square = np.floor((places - corner) / (far - corner + 1) * squares)
+    square = np.floor((xy - corner) / (far - corner + 1) * squares)
     return np.unique(np.column_stack([piece, square]), axis=0, return_inverse=True)[1].ravel()

@@ -64,23 +64,29 @@ def town_model(town: Town, rules: Mapping[str, Any]) -> tuple[Model, list[Note]]
     model = Model.load({"demand": {} if stated else trend, "processes": processes}, rules)
     demand = model.spec.demand
     if first:
-        path = "With no homes to grow from, the default demand is a house on 1% of the lots a year."
+        path = "The town has no homes, so the default demand is one house a year on 1% of the lots."
     elif demand.population:
         path = f"The population follows the given path to {max(demand.population)}, and is steady after it."
         if min(demand.population) > town.year:
             path += (
-                f" Today's is estimated at {demand.volume_per_person:g} m³ a person; "
+                f" Today's population is estimated at {demand.volume_per_person:g} m³ a person; "
                 f"add {town.year} to demand.population to state it."
             )
     else:
-        source = "as stated" if stated else "as in the last ten years" if trend else "for want of a trend"
+        source = (
+            "as stated"
+            if stated
+            else "as in the last ten years"
+            if trend
+            else "by default, as no trend is known"
+        )
         path = f"Demand for homes grows by {demand.growth:.2%} a year, {source} (demand.growth)."
     assumed = f"{path} {demand.turnover:.0%} of households move each year (demand.turnover)."
     return model, [Note("assumed", assumed), *_without_residents(town, model)]
 
 
 def _without_residents(town: Town, model: Model) -> list[Note]:
-    """Warn that the default demands, which are in proportion to the start, are nil in an empty town."""
+    """Warn that the default demands, which are in proportion to the start, are zero in an empty town."""
     has_residents = town.cells["used_res"][~town.cells["is_border"]].any()
     usual = default_tables()["processes"]["move_in_home"]["demand"]["formula"]
     demand = model.spec.processes["move_in_home"].demand
@@ -95,9 +101,9 @@ def _without_residents(town: Town, model: Model) -> list[Note]:
 
 def set_up(town: Town, rules: Mapping[str, Any], network: NetworkSettings) -> Setup:
     """Return the set-up for a town that came from frames."""
-    model, on_demand = town_model(town, rules)
+    model, demand_notes = town_model(town, rules)
     access = build_access(town.cells.geometry, town.streets, ring_specs(model), network)
-    notes = [*town.notes, *access.notes, *on_demand]
+    notes = [*town.notes, *access.notes, *demand_notes]
     return Setup(town, access, model, network, notes=notes)
 
 
@@ -106,9 +112,9 @@ def set_up_study(source: Study | str | PathLike[str], year: int | None, rules: M
     study = source if isinstance(source, Study) else load_study(source)
     try:
         rules = merge(study.model, rules)
-        # A slip in the rules should be reported before the slow work, not after it.
+        # A mistake in the rules should be reported before the slow work, not after it.
         specs = ring_specs(Model.load(rules))
-        # The starting state rests on demand.vacancy, wherever that is given.
+        # The starting state depends on demand.vacancy, wherever that is given.
         study = replace(study, model=dict(rules))
         town, town_key, inputs = load_town(study, year)
         access = cache.cached(
@@ -116,8 +122,8 @@ def set_up_study(source: Study | str | PathLike[str], year: int | None, rules: M
             lambda: build_access(town.cells.geometry, town.streets, specs, study.network),
             (Access, Rings, Note),
         )
-        model, on_demand = town_model(town, rules)
+        model, demand_notes = town_model(town, rules)
     except InputError as error:
         raise error.in_file(study.path) from None
-    notes = [*town.notes, *access.notes, *on_demand]
+    notes = [*town.notes, *access.notes, *demand_notes]
     return Setup(town, access, model, study.network, study.name, study, inputs, notes)

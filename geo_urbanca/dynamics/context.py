@@ -38,18 +38,18 @@ class AnalysisContext:
 
     @classmethod
     def of(cls, city: City, params: Params = None, seed: int | None = None) -> AnalysisContext:
-        """Return the subject for a city, which is left as it is."""
+        """Return the analysis context for a city, which is not changed."""
         to = math.ceil(city.year) if isinstance(city, City) else 0
         start = start_runs(city, to=to, runs=1, seed=seed, method="ode", params=params)
         return cls(start, start.run_spec.model, start.run_spec.state)
 
     @property
     def cells(self) -> gpd.GeoDataFrame:
-        """The user's frame, in the order of the scene."""
+        """The user's frame, in the order of the town state."""
         return self.start.cells
 
     @cached_property
-    def places(self) -> Floats:
+    def xy(self) -> Floats:
         """Where each cell is, in metres; NaN if it has no shape."""
         return cell_xy(self.cells, np.nan)
 
@@ -68,7 +68,7 @@ class AnalysisContext:
 
 
 def grown(model: Model, state: TownState, years: float) -> MeanField:
-    """Return the ODE, advanced by so many years."""
+    """Return the ODE, advanced by `years`."""
     path = MeanField(model, state)
     path.advance(years)
     return path
@@ -87,12 +87,12 @@ def moved_share(before: Floats, after: Floats) -> float:
 
 
 def check_years(years: float) -> None:
-    """Refuse a length of time that is no such thing."""
+    """Refuse a number of years that is out of range."""
     if not isinstance(years, Real) or not 1 <= years <= LONGEST:
         raise InputError(f"{years!r} years is not possible.", f"Give 1 to {LONGEST:,}.", place="years")
 
 
 def check_count(name: str, count: int, least: int) -> None:
-    """Refuse a count that is no whole number, or too low."""
+    """Refuse a count that is not a whole number, or too low."""
     if not isinstance(count, Integral) or count < least:
         raise InputError(f"there cannot be {count!r} {name}.", f"Give {least} or more.", place=name)

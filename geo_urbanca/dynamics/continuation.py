@@ -65,8 +65,8 @@ class Branch:
 class Diagram:
     """The branches found.
 
-    `unsettled` says why the first start came to no rest at an end of the range. `unexplored` counts other
-    leads that were lost, and `limited` says that the search ended at its limit.
+    `unsettled` says why the first start did not converge at an end of the range. `unexplored` counts
+    other searches that failed, and `limited` says that the search ended at its limit.
     """
 
     branches: list[Branch] = field(default_factory=list)
@@ -83,7 +83,7 @@ def explore(
     most_branches: int = 8,
     progress: Callable[[float], None] = lambda p: None,
 ) -> Diagram:
-    """Follow the equilibria that `starts` settle to at either end of the range, and those that branch off."""
+    """Follow the equilibria that `starts` converge to at either end of the range, and their side branches."""
     diagram, forks = Diagram(), list[Point]()
 
     def is_new(z: Floats, within: float) -> bool:
@@ -180,7 +180,7 @@ def _advance(system: System, last: Point, step: float) -> tuple[Point, bool]:
         guess = last.z + (guess - last.z) * (end - last.p) / (guess[-1] - last.p)
         z, rounds = _correct(system, guess, np.append(0 * normal[:-1], 1))
         z[-1] = end
-    # A long correction or a sharp turn may be a leap onto another branch.
+    # A long correction or a sharp turn may be a jump onto another branch.
     if np.linalg.norm(z - guess) > (0.3 * step if step > _CORNER else 10 * _CORNER):
         raise NotConvergedError("the nearest equilibrium lies off the branch")
     linear = system.linearise(z[:-1], z[-1])
@@ -239,7 +239,7 @@ def _point(system: System, z: Floats, direction: Floats, count: int = 1) -> Poin
 
 
 def _bifurcations(system: System, a: Point, b: Point, *, sure: bool) -> list[Point]:
-    """Return the points between two at which an eigenvalue crosses. If `sure`, it may do so in a leap."""
+    """Return the points between two at which an eigenvalue crosses. If `sure`, it may do so in a jump."""
     fewer, more = sorted([a.spectrum.unstable, b.spectrum.unstable])
     chord = (b.z - a.z) / (np.linalg.norm(b.z - a.z) or 1)
     found: list[Point] = []
@@ -274,7 +274,7 @@ def _crossing(system: System, a: Point, b: Point, number: int, sure: bool) -> Po
         a, low = (b, high) if growth * high < 0 else (a, low / 2)
         b, high = point, growth
     if not sure:
-        raise NotConvergedError("an eigenvalue leaps across 0")
+        raise NotConvergedError("an eigenvalue jumps across 0")
     return b
 
 

@@ -1,4 +1,4 @@
-"""Where a subsystem comes to rest, and how it returns there."""
+"""The equilibrium of a subsystem, and its stability."""
 
 from __future__ import annotations
 
@@ -19,25 +19,41 @@ from geo_urbanca.results import Finding
 def equilibrium(
     city: City, *, processes: Sequence[str] | None = None, modes: int = 4, params: Params = None
 ) -> Finding:
-    """Find where some processes come to rest from today's state, if the town's size stays as it is.
+    """Find the equilibrium that some processes converge to from today's state, if the town does not grow.
 
     Parameters
     ----------
     city
-        The town. It is left as it is.
+        The town. It is not changed.
     processes
-        The subsystem. The default is moving in and out of today's buildings.
+        The names of the processes that run. The default is moving in and out of the existing buildings.
     modes
-        How many of the leading eigenvalues to find.
+        Number of leading eigenvalues to find.
     params
-        Calibrated parameters, or their file.
+        Calibrated parameters, or the path of their file. Their best values are used.
 
     Returns
     -------
     Finding
-        ``cells`` holds the equilibrium, and ``lead_mode``: the disturbance that fades slowest or grows
-        fastest, with a largest entry of 1, in the column ``record["column"]``. ``table`` has each
-        eigenvalue's ``real`` and ``imaginary`` part (a year), and the ``column`` its mode changes most.
+        `cells` holds the equilibrium, and `lead_mode`: the disturbance that decays most slowly or grows
+        fastest, in the column `record["column"]`, scaled so that its largest entry is 1. `table` has the
+        `real` and `imaginary` part of each eigenvalue (per year), and the `column` that its mode changes
+        most. The equilibrium is stable if every real part is negative.
+
+    Raises
+    ------
+    InputError
+        If the processes have no isolated equilibrium, or the solver does not converge.
+
+    Examples
+    --------
+    >>> import geo_urbanca as ca
+    >>> blocks = ca.merge_cells(ca.City.from_study("data/imaginary/study.toml"))
+    >>> finding = ca.equilibrium(blocks, modes=2)
+    >>> finding.table["real"].is_monotonic_decreasing
+    True
+    >>> float(finding.cells["lead_mode"].max())
+    1.0
     """
     check_count("modes", modes, 1)
     context = AnalysisContext.of(city, params)
@@ -80,12 +96,14 @@ def mode_map(system: Subsystem, mode: Complexes, column: str) -> Floats:
 
 
 def _verdict(leading: complex, column: str) -> str:
-    swing = (
-        f", swinging once in {2 * np.pi / abs(leading.imag):.3g} years" if abs(leading.imag) > 1e-4 else ""
+    period = (
+        f", oscillating with a period of {2 * np.pi / abs(leading.imag):.3g} years"
+        if abs(leading.imag) > 1e-4
+        else ""
     )
     if abs(leading.real) <= NEUTRAL:
-        return f"The equilibrium is neutral: a disturbance of {column} neither fades nor grows{swing}."
+        return f"The equilibrium is neutral: a disturbance of {column} neither decays nor grows{period}."
     years = np.log(2) / abs(leading.real)
     if leading.real > 0:
-        return f"The equilibrium is unstable: a disturbance of {column} doubles in {years:.3g} years{swing}."
-    return f"It is a stable equilibrium. Its slowest mode, in {column}, halves in {years:.3g} years{swing}."
+        return f"The equilibrium is unstable: a disturbance of {column} doubles in {years:.3g} years{period}."
+    return f"It is a stable equilibrium. Its slowest mode, in {column}, halves in {years:.3g} years{period}."

@@ -44,25 +44,38 @@ def check_ode(
     scheduler: Any = None,
     progress: Progress | None = None,
 ) -> Finding:
-    """Measure the gap between the ODE and the mean of stochastic runs, and warn if it is wide.
+    """Measure the gap between the ODE and the mean of stochastic runs, and warn if it is large.
 
     Parameters
     ----------
     city
-        The town. It is left as it is.
-    years, runs
-        How long, and how many runs.
-    params, seed, workers, scheduler, progress
+        The town. It is not changed.
+    years
+        The time to simulate, in years.
+    runs
+        Number of stochastic simulations, at least 2.
+    params
+        Calibrated parameters, or the path of their file. Their best values are used.
+    seed, workers, scheduler, progress
         As in `run`.
 
     Returns
     -------
     Finding
-        ``cells`` has the new volume as ``ode_vol`` and the runs' ``mean_vol``, and the ``gap``. ``table`` has
-        a row for the change in each column: its total by ``ode``, the ``mean`` and its standard ``error``,
-        the ``gap`` as a share of the mean, the ``correlation`` by cell, and the ``ceiling`` that the runs'
-        noise puts on that. ``record["trusted"]`` says whether new volume is within 3% in total, with a
+        `cells` has the new volume from the ODE as `ode_vol`, the mean of the runs as `mean_vol`, and
+        their difference as `gap` (all in m³). `table` has a row for the change in each state column: its
+        total from the `ode`, the `mean` of the runs and its standard `error`, the `gap` as a share of the
+        mean, the `correlation` by cell, and the `ceiling` that the noise of the runs puts on that
+        correlation. `record["trusted"]` is true if the total new volume agrees within 3%, with a
         correlation above 0.95.
+
+    Examples
+    --------
+    >>> import geo_urbanca as ca
+    >>> blocks = ca.merge_cells(ca.City.from_study("data/imaginary/study.toml"))
+    >>> finding = ca.check_ode(blocks, years=2, runs=20, seed=1)
+    >>> finding.table.loc["new_vol"].index.tolist()
+    ['ode', 'mean', 'error', 'gap', 'correlation', 'ceiling']
     """
     check_years(years)
     check_count("runs", runs, 2)
@@ -70,7 +83,7 @@ def check_ode(
     ensemble = _Ensemble(context.model, context.state, years, context.start.run_spec.seed, city.dt)
     batches = [range(first, min(first + _BATCH, runs)) for first in range(0, runs, _BATCH)]
     sums = sum(
-        map_jobs(_sum_up, ensemble, batches, workers=workers, scheduler=scheduler, progress=progress),
+        map_jobs(_sum_changes, ensemble, batches, workers=workers, scheduler=scheduler, progress=progress),
         np.zeros(1),
     )
     means = sums[0] / runs
@@ -115,7 +128,7 @@ def _changes(before: TownState, after: TownState) -> Floats:
     return np.column_stack([changes, changes.sum(axis=1)])
 
 
-def _sum_up(ensemble: _Ensemble, runs: range) -> Floats:
+def _sum_changes(ensemble: _Ensemble, runs: range) -> Floats:
     """Return the sums of the changes, and of their squares, over some runs."""
     first = Simulation(ensemble.model, ensemble.state, seed=ensemble.seed, dt_days=ensemble.dt)
     sums = np.zeros((2, len(_COLUMNS), ensemble.state.size + 1))

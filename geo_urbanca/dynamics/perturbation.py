@@ -23,10 +23,10 @@ from geo_urbanca.errors import InputError, Note, examples, suggest
 from geo_urbanca.model import DYNAMIC, Model, TownState
 from geo_urbanca.results import Finding
 
-#: The border steers the result if another border moves this share of the new volume.
-STEERING = 0.05
+#: The border affects the result if another border moves this share of the new volume.
+BORDER_TOLERANCE = 0.05
 
-#: What stands in a cell, as against what the plan says of it.
+#: What stands in a cell, as opposed to its plan.
 _CONTENTS = (*STATE, *DUE, "n_built", "n_recent", "vol_civic", "area_civic")
 
 #: Without border cells, those within this many metres of the town's outline stand in for them.
@@ -42,27 +42,44 @@ def response(
     column: str = "new_vol",
     params: Params = None,
 ) -> Finding:
-    """Follow how a change made today spreads through the town.
+    """Follow how a change made today spreads through the town, using the ODE.
 
     Parameters
     ----------
     city
-        The town. It is left as it is.
+        The town. It is not changed.
     change
-        New values, by the name of a parameter or a column: ``{"max_edif": 0}``.
+        New values, by the name of a parameter or a column, such as `{"max_edif": 0}`.
     where
-        The cells in which columns change: a list of labels, or a boolean Series. The default is all.
-    years, column
-        How long to follow it, and in what.
+        The cells in which the columns change: a list of index labels, or a boolean Series. The default
+        is all cells.
+    years
+        The time to follow the change, in whole years.
+    column
+        The column in which the effect is measured.
     params
-        Calibrated parameters, or their file.
+        Calibrated parameters, or the path of their file. Their best values are used.
 
     Returns
     -------
     Finding
-        ``cells`` has the final ``change`` from the unchanged town. ``table`` has a row for each ``year``:
-        the difference ``inside`` and ``outside`` the changed cells, the sum of its sizes in all cells
-        (``absolute``), and its ``reach``: the mean distance in metres from those cells, of what is outside.
+        `cells` has the final `change` from the unchanged town. `table` has a row for each `year`: the
+        difference `inside` and `outside` the changed cells, and the sum of the `absolute` differences of
+        all cells, each in the unit of `column`; and the `reach` (m), which is the mean distance from the
+        changed cells to the differences outside them.
+
+    Examples
+    --------
+    >>> import geo_urbanca as ca
+    >>> blocks = ca.merge_cells(ca.City.from_study("data/imaginary/study.toml"))
+    >>> houses = blocks.cells["plan_zone"] == "houses"
+    >>> finding = ca.response(blocks, {"max_edif": 0}, where=houses, years=2)
+
+    Construction stops in that zone, and moves to others:
+
+    >>> last = finding.table.iloc[-1]
+    >>> bool(last["inside"] < 0 < last["outside"])
+    True
     """
     check_years(years)
     _check_column(column)
@@ -78,7 +95,7 @@ def response(
         k: context.cells[k].astype(float).mask(chosen, v) for k, v in change.items() if k in state.columns
     }
     if where is not None and not columns:
-        raise InputError("a parameter holds for the whole town.", "Leave `where` out.", place="where")
+        raise InputError("a parameter applies to the whole town.", "Leave `where` out.", place="where")
     checked = read_columns(context.cells.assign(**columns), model)
     other = model.with_parameters({name: value for name, value in change.items() if name not in columns})
     paths = (
@@ -86,9 +103,9 @@ def response(
         MeanField(other, edited(state, {name: checked[name] for name in columns})),
     )
 
-    located = np.isfinite(context.places[:, 0])
+    located = np.isfinite(context.xy[:, 0])
     outside, distance = located & ~chosen & (located & chosen).any(), np.zeros(state.size)
-    distance[outside] = cKDTree(context.places[located & chosen]).query(context.places[outside])[0]
+    distance[outside] = cKDTree(context.xy[located & chosen]).query(context.xy[outside])[0]
     rows = []
     for _ in range(int(years)):
         for path in paths:
@@ -101,7 +118,7 @@ def response(
     last = table.iloc[-1]
     text = f"After {len(rows)} years, {column} differs by {last.inside:+,.0f}"
     if chosen.all():
-        text += f" in all, and by {last.absolute:,.0f} when each cell's difference counts as positive."
+        text += f" in total. The absolute differences of the cells sum to {last.absolute:,.0f}."
     else:
         far = "" if np.isnan(last.reach) else f", at {last.reach:,.0f} m on average"
         text += f" in the changed cells, and by {last.outside:+,.0f} in the others{far}."
@@ -120,25 +137,41 @@ def sensitivity(
     scheduler: Any = None,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """Rank parameters by how much a tenth more of each changes the outcome.
+    """Rank parameters by how much a 10% increase in each changes the outcome, using the ODE.
+
+    A parameter that cannot rise by 10% is lowered by 10% instead. One that is 0 is raised to 0.01, and
+    has no elasticity.
 
     Parameters
     ----------
     city
-        The town. It is left as it is.
+        The town. It is not changed.
     parameters
-        Dotted names. The default is the demand's numbers, and each process's rho and kappa.
-    years, column
-        When the outcome is taken, and what it is.
-    params, workers, scheduler, progress
+        Dotted names. The default is the parameters of the demand, and each process's rho and kappa.
+    years
+        The time after which the outcome is measured, in years.
+    column
+        The column that is the outcome.
+    params
+        Calibrated parameters, or the path of their file. Their best values are used.
+    workers, scheduler, progress
         As in `run`.
 
     Returns
     -------
     DataFrame
-        For each parameter, its ``value``, the value ``tried``, the ``elasticity`` of the column's total, and
-        the share of the column that ``moved`` to other cells. A parameter at its upper limit is lowered
-        instead, and one at 0 is raised to 0.01 and has no elasticity.
+        A row for each parameter, the largest effect first: its `value`, the value `tried`, the
+        `elasticity` of the column's total, and the share of the column that `moved` to other cells (0 to 1).
+
+    Examples
+    --------
+    >>> import geo_urbanca as ca
+    >>> blocks = ca.merge_cells(ca.City.from_study("data/imaginary/study.toml"))
+    >>> table = ca.sensitivity(blocks, ["demand.growth"], years=2)
+    >>> table.columns.tolist()
+    ['value', 'tried', 'elasticity', 'moved']
+    >>> bool(table.loc["demand.growth", "elasticity"] > 0)
+    True
     """
     check_years(years)
     _check_column(column)
@@ -150,7 +183,7 @@ def sensitivity(
     names = [parameters] if isinstance(parameters, str) else list(dict.fromkeys(parameters))
     for name in names:
         check_name(name, model.parameters)
-    jobs = [{}, *({name: _nudged(model, name)} for name in names)]
+    jobs = [{}, *({name: _perturbed(model, name)} for name in names)]
     payload = (model, context.state, years, column)
     base, *others = map_jobs(_outcome, payload, jobs, workers=workers, scheduler=scheduler, progress=progress)
     rows = []
@@ -166,25 +199,44 @@ def sensitivity(
 
 
 def check_border(city: City, *, years: float = 15, params: Params = None) -> Finding:
-    """Check that the fixed border does not steer the result (section 3.1), and warn if it does.
+    """Test whether the fixed border cells affect the result (section 3.1 of the paper), and warn if so.
 
-    The town is grown with its border cells as they are, empty, and built up like the rest of it. A town
-    without border cells is tried with its outermost cells fixed in their place.
+    The ODE is solved three times: with the border cells as they are, empty, and built up like the rest of
+    the town. If the town has no border cells, those within 100 m of its outline are used.
+
+    Parameters
+    ----------
+    city
+        The town. It is not changed.
+    years
+        The time to simulate, in years.
+    params
+        Calibrated parameters, or the path of their file. Their best values are used.
 
     Returns
     -------
     Finding
-        ``table`` has, for the "empty" and the "built up" border, the change in the ``total`` of new volume
-        and the share of it that ``moved`` to other cells. ``cells`` has each cell's larger ``change``.
-        ``record["steers"]`` says whether either share is above 5%.
+        `table` has a row for the "empty" and the "built up" border: the relative change in the `total`
+        new volume, and the share of it that `moved` to other cells. `cells` has the larger of each cell's
+        two changes as `change` (m³). `record["steers"]` is true if any figure in the table is beyond ±5%.
+
+    Examples
+    --------
+    >>> import geo_urbanca as ca
+    >>> blocks = ca.merge_cells(ca.City.from_study("data/imaginary/study.toml"))
+    >>> finding = ca.check_border(blocks, years=2)
+    >>> finding.table.index.tolist(), finding.table.columns.tolist()
+    (['empty', 'built up'], ['total', 'moved'])
     """
     check_years(years)
     context = AnalysisContext.of(city, params)
     model, state, notes = context.model, context.state, []
     border = state.columns["is_border"] > 0
     if not border.any():
-        border = _rim(context.places)
-        text = f"The town has no border cells, so its {border.sum():,} outermost cells were fixed as such."
+        border = _rim(context.xy)
+        text = (
+            f"The town has no border cells, so its {border.sum():,} outermost cells were used as the border."
+        )
         notes.append(Note("assumed", text))
         state = replace(state, columns={**state.columns, "is_border": border.astype(float)}, start=None)
     columns = state.columns
@@ -206,17 +258,15 @@ def check_border(city: City, *, years: float = 15, params: Params = None) -> Fin
         pd.Index(list(found), name="border"),
         ["total", "moved"],
     )
-    steers = bool(table.abs().max(axis=None) > STEERING)
+    steers = bool(table.abs().max(axis=None) > BORDER_TOLERANCE)
     summary = [
         f"With the border {case}, {row.moved:.1%} of the new volume moves, "
         f"and its total changes by {row.total:+.1%}."
         for case, row in table.iterrows()
     ]
-    verdict = "The border does not steer the result."
+    verdict = "The border has little effect on the result."
     if steers:
-        verdict = (
-            "What stands on the border steers the result. Extend the study area, or survey the border well."
-        )
+        verdict = "The buildings on the border affect the result. Extend the study area, or check their data."
         notes.append(Note("warning", verdict))
         warnings.warn(verdict, stacklevel=2)
     empty, full = (each - base for each in found.values())
@@ -259,7 +309,7 @@ def _chosen(cells: pd.DataFrame, where: Any) -> Bools:
     return chosen
 
 
-def _nudged(model: Model, name: str) -> float:
+def _perturbed(model: Model, name: str) -> float:
     value = model.parameters[name]
     try:
         model.with_parameters({name: value * 1.1 or 0.01})
@@ -273,8 +323,8 @@ def _outcome(payload: tuple[Model, TownState, float, str], parameters: dict[str,
     return grown(model.with_parameters(parameters), state, years).column(column)
 
 
-def _rim(places: Floats) -> Bools:
-    located = np.isfinite(places[:, 0])
-    outline = shapely.concave_hull(shapely.multipoints(places[located]), ratio=0.3)
+def _rim(xy: Floats) -> Bools:
+    located = np.isfinite(xy[:, 0])
+    outline = shapely.concave_hull(shapely.multipoints(xy[located]), ratio=0.3)
     edge = outline.boundary if outline.geom_type == "Polygon" else outline
-    return located & shapely.dwithin(edge, shapely.points(np.nan_to_num(places)), _RIM)
+    return located & shapely.dwithin(edge, shapely.points(np.nan_to_num(xy)), _RIM)

@@ -23,7 +23,7 @@ _TINY = 60
 
 
 class NotConvergedError(ArithmeticError):
-    """A solver gave up. The message says where."""
+    """A solver did not converge. The message says where."""
 
 
 class Linear(NamedTuple):
@@ -138,7 +138,7 @@ def real_mode(mode: Complexes) -> Floats:
 
 
 def _relax(system: System, x: Floats, p: float, growth: float = 0.0) -> Floats:
-    """Step to rest. While a mode with this `growth` rate takes the state away, steps stay short enough."""
+    """Step until convergence. While a mode with this `growth` rate moves the state, steps stay short."""
     rate, step, years = system.residual(x, p), 0.5 / growth if growth else 1.0, 0.0
     speed = float(np.linalg.norm(rate))
     for count in range(150):
@@ -163,7 +163,7 @@ def _relax(system: System, x: Floats, p: float, growth: float = 0.0) -> Floats:
         step = min(step * (4 if miss < 0.3 * speed else 1.3), 0.5 / growth if growth else 1e9)
         x, rate, speed = trial, new_rate, new_speed
     raise NotConvergedError(
-        f"after {years:.3g} years the state still changed by {speed:.2g} of itself a year"
+        f"after {years:.3g} years the state still changed at a relative rate of {speed:.2g} a year"
     )
 
 

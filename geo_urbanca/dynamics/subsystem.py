@@ -1,7 +1,7 @@
 """A part of the model that has isolated equilibria, as a system that the solvers can take.
 
-Building is irreversible, so the whole model rests wherever demand happens to end. Moving in and out of
-a fixed stock is reversible, and comes to rest at isolated states once the town's size is held steady.
+Building is irreversible, so the whole model stops wherever demand happens to end. Moving in and out of
+a fixed stock is reversible, and converges to isolated states once the town's size is held steady.
 """
 
 from __future__ import annotations
@@ -33,7 +33,7 @@ _PULL = 2.0
 
 def movers(model: Model) -> list[str]:
     """Return the processes that change nothing but the volume in use."""
-    return [name for name, compiled in model.processes.items() if set(compiled.jump) <= _OCCUPANCY]
+    return [name for name, process in model.processes.items() if set(process.jump) <= _OCCUPANCY]
 
 
 def steady(model: Model, state: TownState, processes: Sequence[str] | None) -> tuple[Model, TownState]:
@@ -63,10 +63,10 @@ class Subsystem:
 
     Parameters
     ----------
-    model, scene
+    model, state
         What `steady` returns.
-    dial
-        What the parameter p turns, if anything.
+    swept
+        The sweep parameter that p stands for, if there is one.
 
     Attributes
     ----------
@@ -184,7 +184,7 @@ class Subsystem:
         active = np.zeros(self._today.shape, dtype=bool)
         for row, column in enumerate(self._drift.columns):
             names = [
-                name for name, compiled in self._drift.model.processes.items() if column in compiled.mean_jump
+                name for name, process in self._drift.model.processes.items() if column in process.mean_jump
             ]
             if column not in _TALLIES and any(flows.events[name].any() for flows in now for name in names):
                 active[row] = np.any(
@@ -196,9 +196,9 @@ class Subsystem:
         model = self._drift.model
         for column in self.columns:
             jumps = [
-                compiled.mean_jump[column]
-                for compiled in model.processes.values()
-                if column in compiled.mean_jump
+                process.mean_jump[column]
+                for process in model.processes.values()
+                if column in process.mean_jump
             ]
             values = evaluate(jumps, self._state, model.parameters)
             if all(np.min(each) >= 0 for each in values) or all(np.max(each) <= 0 for each in values):

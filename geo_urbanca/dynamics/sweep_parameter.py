@@ -1,4 +1,4 @@
-"""The one thing that a sweep turns: a parameter of the model, or a limit of the plan."""
+"""What a sweep varies: a parameter of the model, or a limit of the plan."""
 
 from __future__ import annotations
 
@@ -46,10 +46,10 @@ class SweepParameter:
         """Say whether any process of the model depends on it."""
         roots = [demand.rate for demand in model.demands.values()]
         changed: set[str] = set()
-        for compiled in model.processes.values():
-            roots += [compiled.potential, *compiled.mean_jump.values(), *compiled.jump.values()]
-            roots += [good.concentration for good in compiled.goods.values()]
-            changed |= set(compiled.jump)
+        for process in model.processes.values():
+            roots += [process.potential, *process.mean_jump.values(), *process.jump.values()]
+            roots += [good.concentration for good in process.goods.values()]
+            changed |= set(process.jump)
         caps = {name for cap in PLAN_CAPS if not changed.isdisjoint(cap.terms) for name in cap.ceiling}
         return self.name in caps or any(self.name in root.inputs | root.parameters for root in roots)
 
@@ -57,10 +57,12 @@ class SweepParameter:
 def read_sweep_parameter(
     model: Model, cells: pd.DataFrame, name: str, low: float, high: float, zone: str | None = None
 ) -> SweepParameter:
-    """Return the dial that a user asks for, having checked that both its ends are possible."""
+    """Return the sweep parameter that a user asks for, having checked both ends of its range."""
     check_name(name, [*model.parameters, *PLAN_LIMITS])
     if not (math.isfinite(low) and math.isfinite(high) and low < high):
-        raise InputError(f"{low:g} to {high:g} is no range.", "Give the lower value first.", place="range")
+        raise InputError(
+            f"{low:g} to {high:g} is not a valid range.", "Give the lower value first.", place="range"
+        )
     if name in PLAN_LIMITS:
         if low < 0 or (name == "max_cover" and high > 1):
             remedy = "Keep it from 0 to 1." if name == "max_cover" else "Keep it at 0 or more."
@@ -68,7 +70,7 @@ def read_sweep_parameter(
         swept = SweepParameter(name, low, high, _zone(cells, zone))
     elif zone is not None:
         remedy = f"Leave the zone out, or sweep one of {', '.join(PLAN_LIMITS)}."
-        raise InputError(f"{name} holds for the whole town.", remedy, place="zone")
+        raise InputError(f"{name} applies to the whole town.", remedy, place="zone")
     else:
         for value in (low, high):
             model.with_parameters({name: value})

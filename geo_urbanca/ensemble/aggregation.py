@@ -1,4 +1,4 @@
-"""Sums up the runs of one course into the tables of a result."""
+"""Summarises the runs of one run spec as the tables of a result."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ class YearlyTotals:
 
 
 class Aggregator:
-    """Takes the runs of a course in order, and keeps only their statistics."""
+    """Takes the runs of a run spec in order, and keeps only their statistics."""
 
     def __init__(self, run_spec: RunSpec, runs: int, store: Store) -> None:
         self.run_spec, self.runs, self._store = run_spec, runs, store
@@ -61,11 +61,11 @@ class Aggregator:
         return pd.DataFrame(self._store["ledger"], index=index, columns=list(LEDGER))
 
     def growth(self) -> pd.DataFrame:
-        """Return the mean new volume, and the chance of a new building, reached in each cell and year."""
+        """Return the mean new volume, and the probability of a new building, reached by cell and year."""
         keys, sums = self._growth.value()
         cell, year = np.divmod(keys, _YEARS)
-        volume, chance = (running_totals(cell, amounts) / self.runs for amounts in sums.T)
-        return pd.DataFrame({"cell": cell, "year": year, "new_vol": volume, "p_built": chance.clip(max=1)})
+        volume, p_built = (running_totals(cell, amounts) / self.runs for amounts in sums.T)
+        return pd.DataFrame({"cell": cell, "year": year, "new_vol": volume, "p_built": p_built.clip(max=1)})
 
     def state(self) -> TownState:
         """Return the mean town at the end."""
@@ -81,11 +81,11 @@ class Aggregator:
             name: state.columns[name] if name in DYNAMIC else values for name, values in self._means().items()
         }
         found["main_use"] = describe(self.run_spec.final()[1], state)["main_use"]
-        chance = growth.groupby("cell")["p_built"]
-        reached = chance.last().reindex(range(state.size), fill_value=0.0)
+        p_built = growth.groupby("cell")["p_built"]
+        reached = p_built.last().reindex(range(state.size), fill_value=0.0)
         found.setdefault("p_built", reached.to_numpy(dtype=float))
         # The median over the runs in which the cell is built on.
-        halfway = growth[growth["p_built"] >= chance.transform("last") / 2 - 1e-12]
+        halfway = growth[growth["p_built"] >= p_built.transform("last") / 2 - 1e-12]
         years = halfway.groupby("cell")["year"].first().reindex(range(state.size))
         found["new_year"] = years.to_numpy(dtype=float)
         for name, share in (("new_vol_lo", 0.05), ("new_vol_hi", 0.95)):

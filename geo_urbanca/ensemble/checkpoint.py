@@ -1,4 +1,4 @@
-"""Saves an ensemble's statistics now and then, so that an interrupted one goes on to the same answer."""
+"""Saves an ensemble's statistics regularly, so that an interrupted one resumes to the same result."""
 
 from __future__ import annotations
 
@@ -13,9 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from geo_urbanca._utils.atomic.single_file import (
-    atomic_write,
-)
+from geo_urbanca._utils.atomic.single_file import atomic_write
 from geo_urbanca._version import __version__
 from geo_urbanca.ensemble.statistics import Store
 from geo_urbanca.errors import Note
@@ -31,7 +29,7 @@ _FILE = "checkpoint.npz"
 
 
 def fingerprint(*parts: Any) -> str:
-    """Return a hash of everything that a result rests on: arrays, models, and containers of them."""
+    """Return a hash of everything that a result depends on: arrays, models, and containers of them."""
     digest = hashlib.sha256(__version__.encode())
 
     def feed(value: Any) -> None:

@@ -1,4 +1,4 @@
-"""Makes the runs that a checkpoint lacks, and feeds them in order to whatever sums them up."""
+"""Makes the runs that a checkpoint lacks, and passes them in order to a function that collects them."""
 
 from __future__ import annotations
 
@@ -18,10 +18,10 @@ from geo_urbanca.ensemble.run_spec import Run, RunSpec
 def open_checkpoint(
     folder: str | PathLike[str] | None, run_specs: Sequence[RunSpec], runs: int, *extra: Any
 ) -> Checkpoint:
-    """Return the checkpoint in a folder if it was made from these courses and `extra`, else an empty one."""
+    """Return a folder's checkpoint if it was made from these run specs and `extra`, else an empty one."""
     first, key = run_specs[0], ""
     if folder is not None:
-        # One draw stands for the whole law of the parameters.
+        # One draw stands for the whole distribution of the parameters.
         draw = first.params and first.params.draw(first.model, np.random.default_rng(0))
         key = fingerprint(replace(first, params=None), draw, [each.stages for each in run_specs], extra)
     return Checkpoint(folder, key, first.seed, runs)
@@ -37,14 +37,14 @@ def _simulate(run_specs: Sequence[RunSpec], number: int) -> list[Run]:
 def run_ensemble(
     run_specs: Sequence[RunSpec],
     runs: int,
-    take: Callable[[list[Run]], None],
+    collect: Callable[[list[Run]], None],
     checkpoint: Checkpoint,
     *,
     workers: int | None,
     scheduler: Any,
     progress: Progress | None,
 ) -> None:
-    """Call `take` with each run of every course, by number, and keep the checkpoint up to date."""
+    """Call `collect` with each run of every run spec, by number, and keep the checkpoint up to date."""
     skipped, whole = checkpoint.done, True
 
     def report(share: float) -> None:
@@ -63,7 +63,7 @@ def run_ensemble(
         with closing(made):
             for each in made:
                 whole = False
-                take(each)
+                collect(each)
                 checkpoint.done += 1
                 whole = True
                 checkpoint.save_if_due()

@@ -1,4 +1,4 @@
-"""One future of a town, from which any numbered run can be made on any worker."""
+"""The run spec: everything that a worker needs to make any numbered run of a town."""
 
 from __future__ import annotations
 
@@ -27,10 +27,10 @@ if TYPE_CHECKING:
 #: What is recorded of the whole town each year.
 TOTALS = (*STATE, "new_vol", "population", "vacancy", "rent")
 
-#: The mean field builds a little everywhere. A smaller chance than this is left out of the yearly growth.
+#: The mean field builds a little everywhere. A lower probability than this is left out of the yearly growth.
 _TRACE = 1e-3
 
-#: A worker looks up after at most this many cell-years, about half a second.
+#: A worker reports progress after at most this many cell-years, about half a second.
 _STRIDE = 50_000
 
 
@@ -43,12 +43,12 @@ class Run:
     columns
         Each cell's final state, and the numbers that follow from it.
     totals
-        A row for each of the course's years, and a column for each of TOTALS.
+        A row for each of the run spec's years, and a column for each of TOTALS.
     cell, year, volume, first
         An entry for each cell (its position) and year in which something was built: the volume, and 1 if
         nothing had been built there earlier in the run.
     ledger
-        A row for each of the course's processes, and a column for each of LEDGER.
+        A row for each of the run spec's processes, and a column for each of LEDGER.
     """
 
     number: int
@@ -69,7 +69,7 @@ def volume_per_person(model: Model, state: TownState) -> float:
 
 @dataclass(frozen=True)
 class RunSpec:
-    """A town, its model, and the changes that await it.
+    """A town, its model, and the changes that a scenario will make.
 
     Attributes
     ----------
@@ -134,9 +134,9 @@ class RunSpec:
                 engine.change(changed_state(self._due(year), engine.state), later[year])
                 totals_reader = self._totals_reader(engine, year)
             totals.append(totals_reader.read(engine.column, year, per_person))
-            growth_log.enter(engine.column, int(year))
+            growth_log.record(engine.column, int(year))
         if len(years) == 1:
-            growth_log.enter(engine.column, self.to)
+            growth_log.record(engine.column, self.to)
         columns = describe(engine.model, engine.state)
         del columns["main_use"]
         entries = engine.ledger
@@ -183,10 +183,10 @@ class RunSpec:
         return self._once("engine", start).fork(seed=self.seed, run=number)
 
     def _totals_reader(self, engine: Any, year: float) -> _TotalsReader:
-        # What a gauge works out beforehand is the same in every run, unless it rests on a later start.
+        # What a reader computes in advance is the same in every run, unless it depends on a later start.
         if self.params is not None or any(stage.new_path for stage in self.stages):
             return _TotalsReader(engine.model, engine.state)
-        return self._once(("gauge", year), lambda: _TotalsReader(engine.model, engine.state))
+        return self._once(("totals_reader", year), lambda: _TotalsReader(engine.model, engine.state))
 
     def _advance(self, engine: Any, years: float) -> Iterator[float]:
         """Run on in short stretches, and yield the share done before each."""
@@ -224,17 +224,17 @@ class _GrowthLog:
     """Notes where and when volume is added."""
 
     def __init__(self, size: int, *, mean_field: bool) -> None:
-        self._mean_field, self._volume, self._chance = mean_field, np.zeros(size), np.zeros(size)
-        self._pages: list[tuple[Any, ...]] = []
+        self._mean_field, self._volume, self._p_built = mean_field, np.zeros(size), np.zeros(size)
+        self._entries: list[tuple[Any, ...]] = []
 
-    def enter(self, column: Callable[[str], Floats], year: int) -> None:
+    def record(self, column: Callable[[str], Floats], year: int) -> None:
         volume = column("new_vol")
-        chance = column("p_built") if self._mean_field else (volume > 0) * 1.0
-        cells = np.flatnonzero((volume > self._volume) & (chance >= _TRACE))
-        gains = volume[cells] - self._volume[cells], chance[cells] - self._chance[cells]
-        self._pages.append((cells, np.full(len(cells), year), *gains))
-        self._volume[cells], self._chance[cells] = volume[cells], chance[cells]
+        p_built = column("p_built") if self._mean_field else (volume > 0) * 1.0
+        cells = np.flatnonzero((volume > self._volume) & (p_built >= _TRACE))
+        gains = volume[cells] - self._volume[cells], p_built[cells] - self._p_built[cells]
+        self._entries.append((cells, np.full(len(cells), year), *gains))
+        self._volume[cells], self._p_built[cells] = volume[cells], p_built[cells]
 
     def entries(self) -> tuple[Any, Any, Any, Any]:
-        cell, year, volume, first = (np.concatenate(part) for part in zip(*self._pages, strict=True))
+        cell, year, volume, first = (np.concatenate(part) for part in zip(*self._entries, strict=True))
         return cell, year, volume, first

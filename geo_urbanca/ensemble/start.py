@@ -24,7 +24,7 @@ from geo_urbanca.results import RESULT_FORMAT
 
 METHODS = ("stochastic", "ode")
 
-#: A longer run than this many years is taken for a slip of the finger.
+#: A longer run than this many years is taken for a typing mistake.
 LONGEST = 1000
 
 #: So are more runs × years than this, whose totals alone would take a gigabyte.
@@ -67,7 +67,7 @@ class RunStart:
 
 
 def check_years(start: float, to: int) -> None:
-    """Refuse an end that is no year, or lies before the start."""
+    """Refuse an end that is not a year, or lies before the start."""
     if isinstance(to, bool) or not isinstance(to, Real) or to % 1 != 0:
         raise InputError(f"{to!r} is not a year.", "Give a whole year, such as 2040.", place="to")
     if to < start:
@@ -94,7 +94,7 @@ def start_runs(
         raise InputError(f"there cannot be {runs!r} runs.", "Give a whole number, 1 or more.", place="runs")
     if runs * (to - city.year + 1) > MOST_ROWS:
         cause = f"{runs:,} runs would make a table of totals with over {MOST_ROWS:,} rows."
-        raise InputError(cause, "A thousand runs give each chance to about 0.02.", place="runs")
+        raise InputError(cause, "Use fewer: 1,000 runs give each probability to about 0.02.", place="runs")
     if method not in METHODS:
         raise InputError(f"{method!r} is not a method.", suggest(method, METHODS), place="method")
     model, inputs, notes = setup.model, dict(setup.inputs), list(setup.notes)

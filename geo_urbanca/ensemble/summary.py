@@ -27,7 +27,7 @@ def demand_table(model: Model, end: TownState, ledger: pd.DataFrame, runs: int) 
     causes = []
     for spec, (name, row) in zip(specs, mean.iterrows(), strict=True):
         no_room = _NO_ROOM
-        if row["no_room"] > 0 and _shunned(model, end, str(name)):
+        if row["no_room"] > 0 and _is_unattractive(model, end, str(name)):
             no_room = _UNATTRACTIVE
         elif all(column.startswith("used_") for column in spec.jump):
             leaving = all(text.lstrip().startswith("-") for text in spec.jump.values())
@@ -48,14 +48,12 @@ def demand_table(model: Model, end: TownState, ledger: pd.DataFrame, runs: int) 
     return pd.DataFrame(columns, index=ledger.index)
 
 
-def _shunned(model: Model, state: TownState, name: str) -> bool:
-    """Say whether a process has room but no appeal. The engine takes a rule that is always 0 for no room."""
+def _is_unattractive(model: Model, state: TownState, name: str) -> bool:
+    """Say whether a process has room but a rule of 0 there. The engine counts that as no room."""
     if name not in model.processes:
         return False
-    compiled = model.processes[name]
-    allowed, room, truth = evaluate(
-        [compiled.allowed, compiled.room, compiled.truth], state, model.parameters
-    )
+    process = model.processes[name]
+    allowed, room, truth = evaluate([process.allowed, process.room, process.truth], state, model.parameters)
     fits = (allowed > 0) & (room >= 0)
     return bool(np.any(fits) and not np.any(fits & (truth > 0)))
 
@@ -77,7 +75,7 @@ def summarise(run_spec: RunSpec, end: TownState, totals: pd.DataFrame, demand: p
         low, high = last[column].quantile([0.05, 0.95])
         return f" (5-95% of runs: {rounded(low)} to {rounded(high)})" if len(last) > 1 and low < high else ""
 
-    share = f", {built / stock:.1%} of what stood" if stock else ""
+    share = f", {built / stock:.1%} of the existing volume" if stock else ""
     mean = f", as the mean of {len(last):,} runs" if len(last) > 1 else ""
     lines = [
         f"From {start:g} to {run_spec.to}{mean}, {rounded(built)} m³ are built{band('new_vol')}{share}.",
@@ -85,23 +83,23 @@ def summarise(run_spec: RunSpec, end: TownState, totals: pd.DataFrame, demand: p
         f"to {rounded(last['population'].mean())}{band('population')}.",
     ]
     builders = [name for name in demand.index if model.spec.processes[name].builds]
-    lines += [line for name in builders if (line := _account(model, demand, name))]
+    lines += [line for name in builders if (line := _demand_line(model, demand, name))]
     cleared = built - (float(last[list(VOLUMES)].sum(axis=1).mean()) - stock)
     if cleared > 1 + built / 1000:
-        lines.append(f"Of what is built, {rounded(cleared)} m³ replace buildings that were cleared.")
+        lines.append(f"Of what is built, {rounded(cleared)} m³ replace demolished buildings.")
     if due := sum(float(end.columns[name].sum()) for name in DUE):
         lines.append(f"Another {rounded(due)} m³ have a permit but are not finished (extensions.delay).")
     # One large building can both exceed the demand and take the last site; that is no shortfall.
     lacking = np.minimum(demand["unmet"], demand["asked"] - demand["made"])
     short = [name for name in builders if lacking[name] > NOTABLE * demand.at[name, "asked"]]
-    reasons = [_obstacle(model, end, demand, name) for name in short]
+    reasons = [_why_unmet(model, end, demand, name) for name in short]
     if built <= ALMOST_NOTHING * span * stock:
-        reasons = reasons or [_slack(run_spec, model, totals, demand.loc[builders], due > built)]
+        reasons = reasons or [_why_little_built(run_spec, model, totals, demand.loc[builders], due > built)]
         reasons[0] = f"Almost nothing is built. {reasons[0]}"
     return lines + reasons
 
 
-def _account(model: Model, demand: pd.DataFrame, name: str) -> str:
+def _demand_line(model: Model, demand: pd.DataFrame, name: str) -> str:
     """Return the line for one demand for buildings, or nothing if there was none."""
     row = demand.loc[name]
     if row["asked"] <= 0:
@@ -119,27 +117,27 @@ def _account(model: Model, demand: pd.DataFrame, name: str) -> str:
     if row["unmet"] > row["asked"] / 100:
         text += f", {rounded(row['unmet'])} unmet because {row['cause']}"
     elif made + refused < row["asked"] / 2:
-        text += " (so little demand comes to only a few buildings, and chance decides how many)"
+        text += " (this small demand is only a few buildings, so their number varies at random)"
     return f"{text}."
 
 
-def _obstacle(model: Model, end: TownState, demand: pd.DataFrame, name: str) -> str:
+def _why_unmet(model: Model, end: TownState, demand: pd.DataFrame, name: str) -> str:
     """Return why a demand for buildings goes unmet, and which setting would change that."""
     lead, c = f"The demand of {name} is not met", end.columns
     if demand.at[name, "cause"] == _UNATTRACTIVE or name not in model.processes:
         return f"{lead}: {_UNATTRACTIVE}. Loosen processes.{name}.potential; City.explain shows what is 0."
-    compiled = model.processes[name]
-    allowed = np.broadcast_to(evaluate([compiled.allowed], end, model.parameters)[0], end.size) > 0
+    process = model.processes[name]
+    allowed = np.broadcast_to(evaluate([process.allowed], end, model.parameters)[0], end.size) > 0
     if not allowed.any():
-        flags = sorted(column for column in compiled.allowed.inputs if column.startswith("allow_"))
+        flags = sorted(column for column in process.allowed.inputs if column.startswith("allow_"))
         key = ", ".join(flags) or f"processes.{name}.allowed"
         return f"{lead}: no cell allows it ({key}). Allow that use in a zone of the study, or in a scenario."
 
     def sites(**changed: float) -> int:
         columns = {**c, **{key: np.full(end.size, value) for key, value in changed.items()}}
-        room = evaluate(
-            [compiled.room], TownState(columns, end.rings, end.year, end.start), model.parameters
-        )[0]
+        room = evaluate([process.room], TownState(columns, end.rings, end.year, end.start), model.parameters)[
+            0
+        ]
         return int((allowed & (room >= 0)).sum())
 
     loose = {"max_edif": 100.0, "max_cover": 1.0, "max_height": 100.0, "min_lot": 0.0}
@@ -157,14 +155,14 @@ def _obstacle(model: Model, end: TownState, demand: pd.DataFrame, name: str) -> 
         remedies = ["Allowing it in more zones would give it land."]
     if name == "build_home":
         remedies.append(
-            "Built lots are rebuilt only where max_edif and max_height allow much more than stands."
+            "Built lots are rebuilt only where max_edif and max_height allow much more than exists."
             if model.spec.extensions.redevelopment
             else "With extensions.redevelopment = true, underused lots would be rebuilt."
         )
     return f"{lead}: the land that the plan offers is used up. {' '.join(remedies)}"
 
 
-def _slack(
+def _why_little_built(
     run_spec: RunSpec, model: Model, totals: pd.DataFrame, builders: pd.DataFrame, waiting: bool
 ) -> str:
     """Return why little is built though there is room."""
@@ -178,7 +176,7 @@ def _slack(
         )
     if not totals["vol_res"].iloc[0] > 0:
         return (
-            "The town has no homes, and demand is in proportion to what stands. Add its buildings to the "
+            "The town has no homes, and demand is in proportion to existing homes. Add its buildings to the "
             "study, or give processes.build_home.demand a rate of its own."
         )
     names = model.formulas.names
@@ -191,7 +189,7 @@ def _slack(
             f"demand.vacancy ({spec.demand.vacancy:.0%}). Raise it, or correct the homes in use."
         )
     if builders["asked"].sum() > 2 * builders["made"].sum() and pace > 2 * ALMOST_NOTHING:
-        return "The demand amounts to only a few buildings, so chance decides. Run for longer, or more often."
+        return "The demand is only a few buildings, so their number is random. Use more years or runs."
     key = "demand.population" if spec.demand.population else "demand.growth"
     return f"Little is asked for: the town is set to grow by {pace:.2%} a year. Raise {key} in the study."
 

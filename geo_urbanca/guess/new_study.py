@@ -1,4 +1,4 @@
-"""Writing a study from a look at the files."""
+"""Writing a study file from a town's data files."""
 
 from __future__ import annotations
 
@@ -10,9 +10,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from geo_urbanca._utils.atomic.single_file import (
-    write_file,
-)
+from geo_urbanca._utils.atomic.single_file import write_file
 from geo_urbanca._utils.crs import parse_crs
 from geo_urbanca._utils.settings import parse
 from geo_urbanca._utils.text import fold
@@ -32,7 +30,7 @@ from geo_urbanca.study.schema import METRES_PER, VACANCY, StudyFile, Zone
 File = str | PathLike[str]
 Files = File | Sequence[File]
 
-#: A zone whose name says "park" or "farm" is building land all the same if more of its lots are built on.
+#: A zone whose name says "park" or "farm" is still building land if more of its lots are built on.
 _MOST_BUILT = 0.25
 
 _DEMAND = ("growth", "growth_industry", "turnover", "volume_per_person")
@@ -56,44 +54,68 @@ def init_study(
     fields: Mapping[str, str] | None = None,
     vocabulary: File | None = None,
 ) -> tuple[Study, list[Note]]:
-    """Look at a town's files and write a commented study that runs as it stands.
+    """Inspect a town's files, and write a commented study file that is ready to run.
 
-    Any layer may be written ``file.gpkg|layername=x``. A different study already at `output` is kept
-    beside it, with the ending ``.bak``.
+    To choose a layer in any file, write `file.gpkg|layername=x`. Give at least one of `cells`, `zoning`
+    and `osm`.
 
     Parameters
     ----------
     output
-        The study file to write.
+        The study file to write. If a different study is there, it is kept with the ending `.bak`.
     cells
-        Parcels, blocks or zoning polygons; or the result of a run, to go on from it.
+        A file of parcels, blocks or zoning polygons; or the result of a run, to continue from it.
     buildings
-        Footprints, points or a table; or footprints and a table.
-    zoning, limits
-        Zoning polygons, and a table of limits by zone.
+        One or more files: footprints, points or a table; or footprints and a table.
+    zoning
+        A file of zoning polygons.
+    limits
+        A table of the plan's limits by zone.
     land
         Polygon layers by their kind: "protected", "farm", "civic", "road", "water" or "border".
-    streets, download_streets
-        A street file; or whether to have the streets downloaded from OpenStreetMap.
+    streets
+        A street file.
+    download_streets
+        Whether to use streets from OpenStreetMap instead. They are downloaded when the study is first read.
     osm
-        An OpenStreetMap file, which gives whichever of cells, buildings and streets are missing.
-    year, name
-        The year that the data describe, and the town's name.
-    crs, units
-        The CRS of files that name none; and "metres" or "feet" for buildings and limits.
+        An OpenStreetMap file. It supplies the cells, buildings and streets that are not given.
+    year
+        The year that the data describe. The default is inferred from the data.
+    name
+        The name of the town. The default is taken from the name of the folder or the OpenStreetMap file.
+    crs
+        The CRS of files that do not state one, such as "EPSG:25831".
+    units
+        "metres" or "feet", for the buildings and the limits.
     fields
-        Columns in place of guesses, under "id", "zone", "use", "year", "floor_area", "floors",
-        "height" or "volume".
+        Column names to use instead of guesses, under the keys "id", "zone", "use", "year", "floor_area",
+        "floors", "height" or "volume".
     vocabulary
-        A file of further words for columns and use codes.
+        A file of additional words for column names and use codes.
 
     Returns
     -------
-    The study, and a note for each guess and each thing read, repaired, unmatched or assumed.
+    study : Study
+        The study, to pass to `City.from_study`.
+    notes : list of Note
+        A note for each guess, and for what was read, repaired, unmatched or assumed.
+
+    Examples
+    --------
+    >>> import geo_urbanca as ca
+    >>> study, notes = ca.init_study(
+    ...     "midford.toml",
+    ...     cells="data/imaginary/parcels.shp",
+    ...     buildings="data/imaginary/buildings.shp",
+    ...     name="Midford",
+    ...     year=2020,
+    ... )
+    >>> ca.City.from_study(study)
+    <City Midford: 2,920 cells in 2020>
     """
     target = Path(output).resolve()
     if not (cells or zoning or osm):
-        raise InputError("there is nothing to make cells of.", "Give --cells, or --osm.")
+        raise InputError("there is no file to make the cells from.", "Give --cells, or --osm.")
     if streets and download_streets:
         raise InputError("streets are both given and to be downloaded.", "Choose one.")
     if units not in (None, *METRES_PER):
@@ -157,7 +179,7 @@ def read_guessed_study(settings: StudyFile, guesser: Guesser, vacancy: float) ->
             zones[name] = Zone.model_validate(meaning)
             said = meaning.get("land") or " and ".join(meaning["uses"])
             notes.append(
-                Note("warning", f"Zone {name} is taken as {said} land (doubtful: told from its name).")
+                Note("warning", f"Zone {name} is taken as {said} land (doubtful: guessed from its name).")
             )
     limits = study_limits(zones, settings.assume.storey_height)
     parcels = replace(loaded.parcels, zone_limits=loaded.parcels.zone_limits.combine_first(limits))
@@ -211,7 +233,7 @@ def earlier_run(result: Path, notes: list[Note]) -> dict[str, Any]:
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return {}
     notes.append(
-        Note("read", f"run.json: the result is the state of {keys['year']}; its rates of demand go on.")
+        Note("read", f"run.json: the result is the state of {keys['year']}; its rates of demand continue.")
     )
     if not study:
         return keys
@@ -226,7 +248,9 @@ def earlier_run(result: Path, notes: list[Note]) -> dict[str, Any]:
         study.network.model_fields_set
     )
     if left:
-        text = f"The run's study, {study.path.name}, also set {', '.join(left)}; copy what should still hold."
+        text = (
+            f"The run's study, {study.path.name}, also set {', '.join(left)}; copy what should still apply."
+        )
         notes.append(Note("warning", text))
     return keys
 

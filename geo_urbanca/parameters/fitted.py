@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -15,17 +15,12 @@ import tomlkit
 from pydantic import Field, model_validator
 
 from geo_urbanca._utils.arrays import Floats
-from geo_urbanca._utils.atomic.single_file import (
-    write_file,
-)
+from geo_urbanca._utils.atomic.single_file import write_file
 from geo_urbanca._utils.settings import Section, check_format, parse, read_toml
 from geo_urbanca.errors import InputError, Note
 from geo_urbanca.model import Model
 from geo_urbanca.model.rule_set import Number
 from geo_urbanca.parameters.transforms import Z90, in_order, transform_of
-
-if TYPE_CHECKING:
-    pass
 
 FORMAT = 1
 
@@ -44,26 +39,35 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Parameters:
-    """Values for some of a model's parameters, as `calibrate` returns them.
+    """Values for some of a model's parameters, as `calibrate` and `read_parameters` return them.
 
     Attributes
     ----------
     estimates
-        By dotted name, such as ``processes.build_home.rho``.
+        By dotted name, such as "processes.build_home.rho": the `value`, its 90% interval from `low` to
+        `high`, and the `default` that the fit started from.
     correlations
-        Between pairs of estimates. Pairs that are left out are independent.
+        The correlations (-1 to 1) between pairs of estimates. Pairs that are left out are independent.
     rule_set
-        The fingerprint of the rule set that they were fitted for.
+        The fingerprint (hash) of the rule set that the values were fitted for.
     years
-        The fit saw what was built after the first of these years, up to the second.
+        The fit used what was built after the first of these years, up to the end of the second.
     method
         "likelihood" or "distance".
     events
-        How many events of each process the fit rests on.
+        The number of observed events of each process that the fit used.
     notes
         What the fit found and assumed.
     file
-        Where they were read from.
+        The file that the values were read from, if any.
+
+    Examples
+    --------
+    >>> import geo_urbanca as ca
+    >>> past = ca.City.from_study("data/imaginary/study.toml", year=2010)
+    >>> params = ca.calibrate(past, to=2020, fit=["processes.build_home.rho"])
+    >>> params.years, params.method
+    ((2010, 2020), 'likelihood')
     """
 
     estimates: dict[str, Estimate]
@@ -81,19 +85,90 @@ class Parameters:
 
     @property
     def values(self) -> dict[str, float]:
-        """The best value of each parameter."""
+        """The best value of each parameter, by dotted name, in that parameter's own unit."""
         return {name: each.value for name, each in self.estimates.items()}
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a row for each parameter: ``value``, ``low`` and ``high`` (90%), and ``default``."""
+        """Return the estimates as a table.
+
+        Returns
+        -------
+        DataFrame
+            A row for each parameter: its `value`, its 90% interval from `low` to `high`, and its `default`.
+
+        Examples
+        --------
+        >>> import geo_urbanca as ca
+        >>> past = ca.City.from_study("data/imaginary/study.toml", year=2010)
+        >>> params = ca.calibrate(past, to=2020, fit=["processes.build_home.rho"])
+        >>> params.to_frame().columns.tolist()
+        ['value', 'low', 'high', 'default']
+        """
         return pd.DataFrame(list(self.estimates.values()), list(self.estimates), Estimate._fields, float)
 
     def apply(self, model: Model) -> Model:
-        """Return the model with the best values."""
+        """Set the best values in a model.
+
+        `run` does this for you when you pass `params`. The class `Model` is not part of the public API.
+
+        Parameters
+        ----------
+        model
+            The model. It is not changed.
+
+        Returns
+        -------
+        Model
+            A copy with the best values.
+
+        Raises
+        ------
+        InputError
+            If the values were fitted for another rule set, or the model cannot take one of them.
+
+        Examples
+        --------
+        >>> import geo_urbanca as ca
+        >>> from pathlib import Path
+        >>> from geo_urbanca.model import Model
+        >>> _ = Path("params.toml").write_text("parameters.demand.growth = 0.02")
+        >>> model = ca.read_parameters("params.toml").apply(Model.load())
+        >>> model.parameters["demand.growth"]
+        0.02
+        """
         return self._set(model, self.values)
 
     def draw(self, model: Model, rng: np.random.Generator) -> Model:
-        """Return the model with values drawn from the uncertainty of the fit."""
+        """Set values in a model that are drawn at random from the uncertainty of the fit.
+
+        `run` does this for each of several runs when you pass `params`. The class `Model` is not part of
+        the public API.
+
+        Parameters
+        ----------
+        model
+            The model. It is not changed.
+        rng
+            The random number generator.
+
+        Returns
+        -------
+        Model
+            A copy with the drawn values. Each has a 90% probability of lying between `low` and `high`.
+
+        Examples
+        --------
+        >>> import geo_urbanca as ca
+        >>> from pathlib import Path
+        >>> import numpy as np
+        >>> from geo_urbanca.model import Model
+        >>> text = "parameters.demand.growth = { value = 0.02, low = 0.01, high = 0.04 }"
+        >>> _ = Path("params.toml").write_text(text)
+        >>> params, rng = ca.read_parameters("params.toml"), np.random.default_rng(1)
+        >>> first, second = (params.draw(Model.load(), rng) for _ in range(2))
+        >>> first.parameters["demand.growth"] == second.parameters["demand.growth"]
+        False
+        """
         values = self.values
         if not values.keys() <= model.parameters.keys():
             model = self.apply(model)
@@ -106,7 +181,22 @@ class Parameters:
         return self._set(model, in_order(model, values))
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the parameters as a TOML file. An earlier file is replaced whole or not at all."""
+        """Write the parameters as a TOML file.
+
+        Parameters
+        ----------
+        path
+            The file to write. An existing file is replaced, unless writing fails.
+
+        Examples
+        --------
+        >>> import geo_urbanca as ca
+        >>> past = ca.City.from_study("data/imaginary/study.toml", year=2010)
+        >>> params = ca.calibrate(past, to=2020, fit=["processes.build_home.rho"])
+        >>> params.save("params.toml")
+        >>> ca.read_parameters("params.toml").values == params.values
+        True
+        """
         write_file(Path(path), parameter_file_text(self).encode())
 
     def _set(self, model: Model, values: Mapping[str, float]) -> Model:
@@ -114,7 +204,7 @@ class Parameters:
             raise InputError(
                 "these parameters were fitted for another rule set: a statement, rule, ring or process "
                 "has been added, removed or reworded since.",
-                "Run `geo-urbanca calibrate` again with this study. To use the numbers all the same, "
+                "Run `geo-urbanca calibrate` again with this study. To use the numbers anyway, "
                 "delete the line rule_set.",
                 self.file,
                 "rule_set",
@@ -127,14 +217,14 @@ class Parameters:
             raise error.in_file(self.file) from None
 
     def _root(self) -> Floats:
-        """Return R with R Rᵀ the correlation matrix, mended where rounding or edits made it impossible."""
+        """Return R with R Rᵀ the correlation matrix, repaired where rounding or edits made it invalid."""
         place = {name: number for number, name in enumerate(self.estimates)}
         matrix = np.eye(len(place))
         for (a, b), value in self.correlations.items():
             if a in place and b in place and a != b:
                 matrix[place[a], place[b]] = matrix[place[b], place[a]] = value
-        sizes, vectors = np.linalg.eigh(matrix)
-        root = (vectors * np.sqrt(np.maximum(sizes, 0))) @ vectors.T
+        eigenvalues, vectors = np.linalg.eigh(matrix)
+        root = (vectors * np.sqrt(np.maximum(eigenvalues, 0))) @ vectors.T
         return root / np.linalg.norm(root, axis=1, keepdims=True)
 
 
@@ -154,7 +244,7 @@ def _lines(params: Parameters) -> Iterator[str]:
     if params.events:
         yield "\n[events]"
         yield from (f"{tomlkit.key(name).as_string()} = {count}" for name, count in params.events.items())
-    yield "\n# Each run of an ensemble draws its own values: nine times in ten between `low` and `high`."
+    yield "\n# Each run of an ensemble draws its own values, 90% of them between `low` and `high`."
     yield '# To fix a value, write it alone, as in "processes.build_home.rho" = 2.'
     yield "[parameters]"
     last = None
@@ -165,7 +255,7 @@ def _lines(params: Parameters) -> Iterator[str]:
         keys = ", ".join(f"{k} = {float(v)!r}" for k, v in each._asdict().items() if v is not None)
         yield f"{_toml(name)} = {{ {keys} }}"
     if params.correlations:
-        yield "\n# How the errors of the values go together. There is no need to read or edit this."
+        yield "\n# Correlations between the errors of the values. There is no need to read or edit this."
         yield "[correlations]"
         rows: dict[str, list[str]] = {}
         for (a, b), value in params.correlations.items():
@@ -216,12 +306,31 @@ def _entries(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
 
 
 def read_parameters(path: str | PathLike[str]) -> Parameters:
-    """Read a parameter file, as `Parameters.save` writes it or as a user has edited it."""
+    """Read a parameter file.
+
+    Parameters
+    ----------
+    path
+        A TOML file, as `Parameters.save` writes it or as you have edited it.
+
+    Returns
+    -------
+    params : Parameters
+        The values, to pass as `params` to `run`, `compare` or `validate`.
+
+    Examples
+    --------
+    >>> import geo_urbanca as ca
+    >>> from pathlib import Path
+    >>> _ = Path("params.toml").write_text("parameters.processes.build_home.rho = 2")
+    >>> ca.read_parameters("params.toml").values
+    {'processes.build_home.rho': 2.0}
+    """
     tables = read_toml(path)
     check_format(tables, FORMAT, path)
     if "parameters" not in tables:
         remedy = "Give the file that `geo-urbanca calibrate` wrote."
-        raise InputError("it has no [parameters] table, so it is no parameter file.", remedy, path)
+        raise InputError("it has no [parameters] table, so it is not a parameter file.", remedy, path)
     content = parse(_File, tables, path)
     estimates = {}
     for name, table in _entries(content.parameters):
@@ -234,7 +343,9 @@ def read_parameters(path: str | PathLike[str]) -> Parameters:
     for (a, b), value in pairs.items():
         if abs(value) > 1:
             place = f"correlations.{a}.{b}"
-            raise InputError(f"{value:g} is no correlation.", "Use -1 to 1, or remove it.", path, place)
+            raise InputError(
+                f"{value:g} is not a valid correlation.", "Use -1 to 1, or remove it.", path, place
+            )
     return Parameters(
         estimates, pairs, content.rule_set, content.years, content.method, content.events, file=Path(path)
     )

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 def parameters_for(params: Parameters | str | PathLike[str], setup: Setup) -> tuple[Parameters, list[Note]]:
     """Return parameters, or a file's, checked against a town's model and ready for a run from its year.
 
-    The fitted trend gives way to a demand that the user states. If the run starts in another year than
+    A demand that the user states replaces the fitted trend. If the run starts in another year than
     the fit ended in, the trend of the ten years before the start is used, with the fitted uncertainty.
     """
     params = params if isinstance(params, Parameters) else read_parameters(params)

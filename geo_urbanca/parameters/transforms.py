@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 
 from geo_urbanca.model import Model
 
-#: A normal variable lies within this many standard deviations of its mean nine times in ten.
+#: 90% of a normal distribution lies within this many standard deviations of its mean.
 Z90 = 1.6448536269514722
 
 _NEAREST = 1e-9

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 BASELINE = "baseline"
 
-#: With fewer runs than this, hardly any cell can stand out from chance.
+#: With fewer runs than this, hardly any cell can show a significant difference.
 FEW_RUNS = 20
 
 
@@ -44,23 +44,41 @@ def compare(
     progress: Progress | None = None,
     resume: str | PathLike[str] | None = None,
 ) -> Comparison:
-    """Run a town with and without each scenario, and return the differences. The city is left as it is.
+    """Forecast a town with and without each scenario, and return the differences.
 
-    Each run of a scenario shares its random numbers, and its draw of calibrated parameters, with the same
-    run of the baseline. So an empty scenario differs by exactly zero, and a real one by less noise.
+    Each run of a scenario uses the same random numbers, and the same draw of calibrated parameters, as the
+    matching run of the baseline. So an empty scenario differs by exactly zero, and other differences
+    have less noise.
 
     Parameters
     ----------
     city
-        The town.
+        The town. It is not changed.
     scenarios
-        One or more scenario files, or their tables as dictionaries.
+        One scenario or a list of them. Each is the path of a file, or its tables as a dictionary.
     to
-        The last year.
+        The last year of the forecast.
     runs
-        How many runs to make of the baseline and of each scenario.
+        Number of simulations of the baseline and of each scenario. With fewer than 20, only large
+        differences can be told from noise.
     seed, params, workers, scheduler, progress, resume
         As in `run`.
+
+    Returns
+    -------
+    Comparison
+        The baseline, and each scenario's differences from it by cell, by zone and for the whole town.
+
+    Examples
+    --------
+    >>> import geo_urbanca as ca
+    >>> city = ca.City.from_study("data/imaginary/study.toml")
+    >>> scenario = {"name": "No new houses", "change": [{"kind": "protect", "zone": "houses"}]}
+    >>> comparison = ca.compare(city, scenario, to=2025, runs=4, seed=1)
+    >>> zones = comparison.zones.set_index(["indicator", "zone"])
+    >>> row = zones.loc[("new_vol", "houses")]
+    >>> bool(row["baseline"] > row["value"] == 0)
+    True
     """
     read = _read_all(scenarios)
     start = start_runs(city, to=to, runs=runs, seed=seed, method="stochastic", params=params)
@@ -70,7 +88,7 @@ def compare(
         start = replace(start, inputs=start.inputs | each.inputs)
         notes += each.notes
     if runs < FEW_RUNS:
-        text = f"With {runs} runs, only large differences stand out from chance. Use {FEW_RUNS} or more."
+        text = f"With {runs} runs, only large differences can be detected. Use {FEW_RUNS} or more."
         notes.append(Note("warning", text))
 
     run_specs, zones = [baseline, *(each.run_spec for each in prepared)], cells["plan_zone"]
@@ -82,12 +100,14 @@ def compare(
         for number, each in enumerate(prepared)
     ]
 
-    def take(made: list[Run]) -> None:
+    def collect(made: list[Run]) -> None:
         aggregator.add(made[0])
         for paired, run in zip(pairs, made[1:], strict=True):
             paired.add(made[0], run)
 
-    run_ensemble(run_specs, runs, take, checkpoint, workers=workers, scheduler=scheduler, progress=progress)
+    run_ensemble(
+        run_specs, runs, collect, checkpoint, workers=workers, scheduler=scheduler, progress=progress
+    )
     totals = {BASELINE: aggregator.totals.table()} | {each.name: each.totals.table() for each in pairs}
     differences = {each.name: each.cells(cells.index) for each in pairs}
     town = {each.name: each.town() for each in pairs}

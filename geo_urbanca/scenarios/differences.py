@@ -14,7 +14,7 @@ from geo_urbanca.scenarios import intervals
 from geo_urbanca.scenarios.indicators import BY_ZONE, UNMET, Indicator, Indicators
 from geo_urbanca.scenarios.preparation import PreparedScenario
 
-_HERE = Indicator("New volume where the scenario acts", "m³")
+_HERE = Indicator("New volume where the scenario applies", "m³")
 _ELSEWHERE = Indicator("New volume elsewhere", "m³")
 
 #: A difference smaller than this share of the value is the rounding of sums.
@@ -35,7 +35,7 @@ class ScenarioDifferences:
     ) -> None:
         self.name, self._touched = scenario.name, scenario.touched
         self.totals = YearlyTotals(scenario.run_spec, runs, store, f"{key}.totals")
-        self._meters = Indicators(baseline, zones), Indicators(scenario.run_spec, zones)
+        self._indicators = Indicators(baseline, zones), Indicators(scenario.run_spec, zones)
         self._cells, self._town, self._zones = (
             Moments(store, f"{key}.{name}") for name in ("cells", "town", "zones")
         )
@@ -47,9 +47,9 @@ class ScenarioDifferences:
         """Take one run of each, made on the same random numbers."""
         self.totals.add(scenario)
         town, zones = [], []
-        for meter, run in zip(self._meters, (baseline, scenario), strict=True):
-            values, volume = meter.measure(run), run.columns["new_vol"]
-            more = [meter.unmet(run), volume[self._touched].sum(), volume[~self._touched].sum()]
+        for indicators, run in zip(self._indicators, (baseline, scenario), strict=True):
+            values, volume = indicators.measure(run), run.columns["new_vol"]
+            more = [indicators.unmet(run), volume[self._touched].sum(), volume[~self._touched].sum()]
             town.append(np.r_[values[:, 0], more][: len(self._names)])
             zones.append(values[:, 1:])
         self._town.add(np.array([*town, _minus(town[1], town[0])]))
@@ -72,7 +72,7 @@ class ScenarioDifferences:
     def zones(self) -> pd.DataFrame:
         """Return a row for each indicator and zone."""
         count, mean, squares = self._zones.value()
-        zones, tables = self._meters[0].zones, []
+        zones, tables = self._indicators[0].zones, []
         for row, name in enumerate(BY_ZONE):
             found = intervals.fdr_intervals(count[2, row], mean[2, row], squares[2, row])
             tables.append(self._table([name] * len(zones), mean[:, row], found))
@@ -110,22 +110,25 @@ def findings(name: str, town: pd.DataFrame, cells: pd.DataFrame) -> list[str]:
         scale, unit = (100, "percentage points") if row["unit"] == "share" else (1, row["unit"])
         mean, low, high = (rounded(scale * row[each], sign=True) for each in ("difference", "low", "high"))
         remarks = [f"{low} to {high}"] * bool(with_interval and row["low"] < row["high"])
-        remarks += ["may be chance"] * bool(row["noise"] and row["difference"])
+        remarks += ["may be noise"] * bool(row["noise"] and row["difference"])
         text = mean if unit in ("homes", "people") else f"{mean} {unit}"
         return f"{text} ({', '.join(remarks)})" if remarks else text
 
     first = f"{name}: new volume changes by {amount('new_vol', with_interval=True)} in the whole town"
     if "new_vol_here" in rows.index:
-        first += f", and by {amount('new_vol_here', with_interval=True)} where the scenario acts"
+        first += f", and by {amount('new_vol_here', with_interval=True)} where the scenario applies"
     gross, net = (rows.loc[key, ["baseline", "value"]].to_numpy(float) for key in ("new_vol", "net_vol"))
     if not np.allclose(gross, net, rtol=1e-3, atol=1):
-        first += f". Less what is cleared, the town's change is {amount('net_vol', with_interval=True)}"
+        first += (
+            f". After subtracting demolition, the town's change is {amount('net_vol', with_interval=True)}"
+        )
     others = [key for key in rows.index[~rows["noise"]] if "_vol" not in key]
     clear = "; ".join(f"{rows.at[key, 'label'].lower()} {amount(key)}" for key in others)
     marked = cells.loc[~cells["noise"], "d_vol"]
-    by_cell = "No single cell's change stands out from chance; more runs would show smaller ones."
+    by_cell = "No single cell changes significantly; more runs would detect smaller changes."
     if len(marked):
-        by_cell = f"Beyond chance, {(marked > 0).sum():,} cells gain volume and {(marked < 0).sum():,} lose."
+        more, less = (marked > 0).sum(), (marked < 0).sum()
+        by_cell = f"New volume is significantly higher in {more:,} cells and lower in {less:,}."
     second = (
         f"{name}: other clear changes are {clear}."
         if clear

@@ -1,4 +1,4 @@
-"""What a planner asks of a final state, for the whole town and for each zone."""
+"""Planning indicators of a final state, for the whole town and for each zone."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ class Indicator(NamedTuple):
 #: These are worked out for the town and for each zone.
 BY_ZONE = {
     "new_vol": Indicator("New volume", "m³"),
-    "net_vol": Indicator("New volume less what is cleared", "m³"),
+    "net_vol": Indicator("New volume minus demolition", "m³"),
     "homes": Indicator("Homes", "homes"),
     "population": Indicator("Population", "people"),
     "land_consumed": Indicator("Land consumed", "m²"),
@@ -39,14 +39,14 @@ BY_ZONE = {
     "capacity": Indicator("Capacity left in the plan", "m³"),
     "near_shops": Indicator("People within a walk of a shop", "share"),
     "near_stops": Indicator("People within a walk of a stop", "share"),
-    "rent": Indicator("Rent of homes", "per m³ and year"),
+    "rent": Indicator("Rent of homes", "per m³ per year"),
     "vacancy": Indicator("Vacant homes", "share"),
 }
 UNMET = Indicator("Unmet demand for buildings", "m³")
 
 
 class Indicators:
-    """Measures runs of one course. People are counted alike in a scenario and in its baseline.
+    """Measures runs of one run spec. People are counted alike in a scenario and in its baseline.
 
     Attributes
     ----------

@@ -9,12 +9,12 @@ from scipy import special
 
 from geo_urbanca._utils.arrays import Bools, Floats
 
-#: The chance of a false alarm; among many differences, the expected share of alarms that are false.
+#: The significance level; among many differences, the false discovery rate.
 ALPHA = 0.05
 
 
 class Interval(NamedTuple):
-    """Mean differences, each with its interval. One is noise exactly where its interval holds zero."""
+    """Mean differences, each with its interval. One is noise exactly where its interval contains zero."""
 
     mean: Floats
     low: Floats
@@ -32,19 +32,19 @@ def fdr_intervals(count: Floats, mean: Floats, squares: Floats) -> Interval:
 
     At 95% each, one unaffected cell in twenty would be marked. So places are marked by the rule of
     Benjamini and Hochberg (1995), and intervals are widened to match (Benjamini and Yekutieli, 2005).
-    A lot is built on or it is not, and a few like differences fool Student's test; so each must also be
-    unlikely when the runs' signs are drawn by lot, which is judged by the normal approximation.
+    A lot is built on or it is not, and a few equal differences mislead Student's test; so each must also be
+    unlikely when the runs' signs are drawn at random, which is judged by the normal approximation.
     """
     with np.errstate(divide="ignore", invalid="ignore"):
         raw = squares + count * mean**2
         tested = (raw > 0) & (count > 1)
         student = 2 * special.stdtr(count - 1, -np.abs(mean) / np.sqrt(squares / (count * (count - 1))))
         signs = 2 * special.ndtr(-np.abs(mean) * count / np.sqrt(raw))
-    chance = np.where(tested, np.maximum(student, signs), 1.0)
-    ranked = np.sort(chance[tested])
+    p_value = np.where(tested, np.maximum(student, signs), 1.0)
+    ranked = np.sort(p_value[tested])
     passing = np.flatnonzero(ranked <= ALPHA * np.arange(1, len(ranked) + 1) / max(len(ranked), 1))
     level = ALPHA * (passing[-1] + 1 if len(passing) else 1) / max(len(ranked), 1)
-    return _interval(count, mean, squares, level, chance <= level)
+    return _interval(count, mean, squares, level, p_value <= level)
 
 
 def _interval(count: Floats, mean: Floats, squares: Floats, level: float, credible: Bools) -> Interval:

@@ -1,4 +1,4 @@
-"""Holds a scenario against a town, so that every fault shows before any run starts."""
+"""Checks a scenario against a town, so that every error shows before any run starts."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ class PreparedScenario:
 
     Attributes
     ----------
-    course
+    run_spec
         The baseline with the scenario's changes up to the last year.
     cells, streets
         The town's frame with the plan and the access of the last year, and the streets' integration then.
@@ -54,7 +54,7 @@ class PreparedScenario:
         self._selector = CellSelector(cells, scenario.path.parent if scenario.path else Path())
         self._storey = (setup.study.settings.assume if setup.study else Assumptions()).storey_height
         try:
-            stages = self._work_out(scenario.changes)
+            stages = self._stages(scenario.changes)
         except InputError as error:
             raise error.in_file(scenario.path) from None
         self.run_spec = replace(baseline, stages=tuple(stages))
@@ -70,7 +70,7 @@ class PreparedScenario:
         changes = [_plain(change) for change in scenario.changes]
         self.record = {"name": self.name, "description": scenario.description, "changes": changes}
 
-    def _work_out(self, changes: list[scenario_file.Change]) -> list[Stage]:
+    def _stages(self, changes: list[scenario_file.Change]) -> list[Stage]:
         start, end = self._state.year, self._baseline.to
         dated = sorted((max(change.year or start, start), at + 1) for at, change in enumerate(changes))
         # Rings and integration are slow, so they are built once for all of a year's changes of network.
@@ -140,9 +140,7 @@ class PreparedScenario:
                 "this path ends before the change is made.", "Give later years.", place="population"
             )
         if change.population and min(change.population) <= year:
-            text = (
-                f"the path gives {year:g} too, so the town follows it in proportion from its own size then."
-            )
+            text = f"the path includes {year:g}, so it is scaled to the town's own size in that year."
             notes.append(Note("assumed", text))
         return Stage(year, rules={"demand": table}, new_path=new_path), notes
 
@@ -151,8 +149,8 @@ class PreparedScenario:
         access = build_access(self._cells.geometry, self._network, ring_specs(self._model), setup.network)
         self.streets = access.streets
         columns = {str(name): values.to_numpy(dtype=float) for name, values in access.columns.items()}
-        faults = [note for note in access.notes if note.kind in ("warning", "unmatched")]
-        notes = [note for note in faults if note not in setup.access.notes]
+        problems = [note for note in access.notes if note.kind in ("warning", "unmatched")]
+        notes = [note for note in problems if note not in setup.access.notes]
         same_columns = all(
             np.array_equal(v, state.columns.get(k, v), equal_nan=True) for k, v in columns.items()
         )

@@ -201,7 +201,7 @@ class _File(Section):
 
 @dataclass(frozen=True)
 class Scenario:
-    """A scenario that has been read, but not yet held against a town."""
+    """A scenario that has been read, but not yet checked against a town."""
 
     name: str
     description: str

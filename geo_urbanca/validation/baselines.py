@@ -1,4 +1,4 @@
-"""The rival that any model should beat: a plain logit on the lot and its neighbours.
+"""The baseline that any model should beat: a logistic regression (logit) on the lot and its neighbours.
 
 It shares nothing with the model: no rule, no ring and no inferred limit. It learns from the years before the
 start which lots were built on, and so knows nothing that the model could not know.
@@ -24,9 +24,9 @@ _MOST_ZONES = 12
 
 
 class Baseline(NamedTuple):
-    """Each cell's chance of being built on, the volume to expect if it is, and how these were learnt."""
+    """Each cell's probability of being built on, the volume to expect if it is, and a note on the fit."""
 
-    chance: Floats
+    probability: Floats
     volume: float
     note: Note
 
@@ -54,7 +54,7 @@ def logit_baseline(
     years: tuple[int, int],
     since: int,
 ) -> Baseline:
-    """Return the logit's forecast for `years`, learnt from the `buildings` dated after `since`."""
+    """Return the logit's forecast for `years`, fitted to the `buildings` dated after `since`."""
     start, to = years
     size, area = len(cells), cells["area_net"].to_numpy(float)
     lots = np.flatnonzero(area > 0)
@@ -84,18 +84,20 @@ def logit_baseline(
     cases = land & ((standing - gained < 1e-3) | (not only_empty))
     if dated := (gained[cases] > 0).sum() >= _LEAST_CASES:
         before, now = measures(since), measures(start)
-        text = f"The logit learnt from the lots built on from {since + 1} to {start}."
+        text = f"The logit was fitted to the lots built on from {since + 1} to {start}."
     else:
         cases, gained = land, standing
         before = now = measures(start)[:, : len(own) + len(_NEIGHBOURS)]
-        text = f"Too few buildings are dated before {start}, so the logit learnt which lots stood built then."
+        text = (
+            f"Too few buildings are dated before {start}, so the logit was fitted to the lots built by then."
+        )
     outcome = gained[cases] > 0
     middle, spread = before[cases].mean(axis=0), before[cases].std(axis=0)
     spread = np.where(spread > 1e-9, spread, np.inf)
     beta = fit_logistic((before[cases] - middle) / spread, outcome)
-    # A chance over the years of learning is carried to the length of the forecast at a steady rate.
+    # The probability over the fitted years is converted to the forecast's length at a constant rate.
     stretch = (to - start) / (start - since) if dated else 1.0
-    chance = -np.expm1(-np.logaddexp(0, beta[0] + (now - middle) / spread @ beta[1:]) * stretch)
+    probability = -np.expm1(-np.logaddexp(0, beta[0] + (now - middle) / spread @ beta[1:]) * stretch)
     return Baseline(
-        chance, float(gained[cases][outcome].mean()) if outcome.any() else 0.0, Note("assumed", text)
+        probability, float(gained[cases][outcome].mean()) if outcome.any() else 0.0, Note("assumed", text)
     )

@@ -1,4 +1,4 @@
-"""A forecast of years that have passed, scored beside its rivals."""
+"""A forecast of past years, scored together with simple baselines."""
 
 from __future__ import annotations
 
@@ -25,8 +25,8 @@ from geo_urbanca.validation import scores
 from geo_urbanca.validation.baselines import logit_baseline
 
 SCORED = ("empty", "all")
-FLATTERY = "The earlier town has today's lot lines, streets and zones, which flatters every score."
-#: With fewer lots built on than this, scores are mostly luck.
+BIAS_CAVEAT = "The earlier town has today's lot lines, streets and zones, which makes every score too good."
+#: With fewer lots built on than this, scores are mostly noise.
 _FEW_BUILT = 30
 #: With fewer runs than this, ties and noise in p_built cost AUC.
 _FEW_RUNS = 50
@@ -48,29 +48,48 @@ def validate(
     progress: Callable[[float], None] | None = None,
     resume: str | PathLike[str] | None = None,
 ) -> Validation:
-    """Forecast from a City's year to a later one, and score that against what was really built.
+    """Forecast past years, and score the forecast against what was really built.
+
+    Three baselines get the same scores: a logistic regression (logit), a random choice, and no change.
 
     Parameters
     ----------
     city
-        The town at the start, as from ``City.from_study(study, year=2000)``. It is not changed.
+        The town at the start, such as `City.from_study(study, year=2000)`. It is not changed.
     to
-        The last year.
+        The last year of the forecast.
     params
-        Calibrated parameters, or their file. They should be fitted on years up to the City's.
+        Calibrated parameters, or the path of their file. They should be fitted on years up to the city's.
     observed
-        The town in the last year, if the City's own study does not hold it: a study, a City, or its cells.
+        The town in the year `to`, if the city's own study does not cover it: a study, a City, or its cells.
     score
         Which cells to score: "empty" for those without a building at the start, or "all", which suits blocks.
-    runs, seed, workers, scheduler, progress, resume
+    runs
+        Number of simulations. With fewer than 50, the probabilities are rough and the scores are lower.
+    seed, workers, scheduler, progress, resume
         As in `run`.
+
+    Returns
+    -------
+    Validation
+        The forecast, its scores, and the hits and misses by cell.
+
+    Examples
+    --------
+    >>> import geo_urbanca as ca
+    >>> past = ca.City.from_study("data/imaginary/study.toml", year=2010)
+    >>> validation = ca.validate(past, to=2020, runs=4, seed=1)
+    >>> validation.scores.index.tolist()
+    ['model', 'logit', 'random', 'no change']
+    >>> bool(validation.scores.loc["model", "auc"] > validation.scores.loc["random", "auc"])
+    True
     """
     if score not in SCORED:
-        raise InputError(f"{score!r} is no choice of cells.", suggest(score, SCORED), place="score")
+        raise InputError(f"{score!r} is not a valid choice of cells.", suggest(score, SCORED), place="score")
     real = observe(city, to, observed)
     setup, state, cells = unpack(city)
     columns, volume = state.columns, real.volume(state.size)
-    # The model's plan has no say in what is scored: a lot that it holds unbuildable can be a miss.
+    # The plan does not decide what is scored: a lot where it allows no building can be a miss.
     land = (columns["area_net"] > 0) & (columns["is_border"] == 0)
     is_empty = sum(columns[name] for name in (*VOLUMES, "vol_civic", "area_cover")) <= 0
     scored = land & (is_empty | (score == "all"))
@@ -79,7 +98,7 @@ def validate(
         kind = "empty lots" if score == "empty" else "cells"
         cause = f"{'all' if built.any() else 'none'} of the {scored.sum():,} {kind} were built on by {to}."
         other = ", or score all cells (--score all)" if score == "empty" else ""
-        remedy = f"There is nothing to tell apart. Choose other years with --from and --to{other}."
+        remedy = f"Scores need both built and unbuilt cells. Choose other years with --from and --to{other}."
         raise InputError(cause, remedy, setup.study.path if setup.study else None)
 
     params = read_parameters(params) if isinstance(params, str | PathLike) else params
@@ -94,11 +113,11 @@ def validate(
     baseline = logit_baseline(
         cells, xy, setup.town.buildings, land=land, only_empty=score == "empty", years=years, since=since
     )
-    chance, expected = (result.cells[name].to_numpy(float)[scored] for name in ("p_built", "new_vol"))
+    probability, expected = (result.cells[name].to_numpy(float)[scored] for name in ("p_built", "new_vol"))
     forecasts = {
-        "model": (chance, expected),
-        "logit": (baseline.chance[scored], baseline.chance[scored] * baseline.volume),
-        "random": (np.full(len(built), chance.mean()), np.full(len(built), expected.mean())),
+        "model": (probability, expected),
+        "logit": (baseline.probability[scored], baseline.probability[scored] * baseline.volume),
+        "random": (np.full(len(built), probability.mean()), np.full(len(built), expected.mean())),
         "no change": (np.zeros(len(built)), np.zeros(len(built))),
     }
     tables, picked = _tables(forecasts, volume[scored], xy[scored], result.record["seed"])
@@ -106,7 +125,7 @@ def validate(
     outcome[scored] = np.array(["correct rejection", "miss", "false alarm", "hit"])[2 * picked + built]
     coverage = _coverage(result, real, volume, scored, zone, by_zone.value())
 
-    notes = [*result.notes, *real.notes, baseline.note, *_warnings(fitted, real, built, chance, runs)]
+    notes = [*result.notes, *real.notes, baseline.note, *_warnings(fitted, real, built, probability, runs)]
     frame, renamed = rename_clashes(result.cells, _ADDED)
     notes += renamed
     inputs = result.record["inputs"] | real.inputs
@@ -114,10 +133,10 @@ def validate(
     about = {"cells": score, "scored": len(built), "built": int(built.sum()), "undated_buildings": undated}
     parts: dict[str, Any] = {each.name: getattr(result, each.name) for each in fields(result)} | {
         "cells": frame.assign(
-            obs_vol=volume, obs_built=volume > 0, p_logit=baseline.chance * scored, outcome=outcome
+            obs_vol=volume, obs_built=volume > 0, p_logit=baseline.probability * scored, outcome=outcome
         ),
         "record": result.record | {"kind": "validate", "inputs": inputs, "validation": about},
-        "summary": [*_summary(tables["scores"], real, score, chance, built, coverage), FLATTERY],
+        "summary": [*_summary(tables["scores"], real, score, probability, built, coverage), BIAS_CAVEAT],
         "notes": notes,
     }
     return Validation(**parts, **tables, coverage=coverage)
@@ -129,23 +148,23 @@ def _tables(
     """Return the tables of scores and curves, and the lots that the model picks."""
     built, rows, picks = volume > 0, {}, {}
     curves: dict[str, list[pd.DataFrame]] = {"toc": [], "reliability": [], "scales": []}
-    for name, (chance, expected) in forecasts.items():
+    for name, (probability, expected) in forecasts.items():
         count = 0 if name == "no change" else int(built.sum())
-        picks[name] = scores.pick(chance, count, np.random.default_rng(seed))
+        picks[name] = scores.pick(probability, count, np.random.default_rng(seed))
         rows[name] = {
-            "auc": scores.auc(chance, built),
+            "auc": scores.auc(probability, built),
             **scores.agreement(picks[name], built),
-            "brier": np.mean((chance - built) ** 2),
+            "brier": np.mean((probability - built) ** 2),
             "fuzzy_similarity": scores.fuzzy_similarity(picks[name], built, xy),
             "volume_error": expected.sum() / volume.sum() - 1,
             "volume_mae": np.abs(expected - volume).mean(),
         }
-        picked, hits = scores.toc(chance, built)
+        picked, hits = scores.toc(probability, built)
         shown = np.unique(np.linspace(0, len(picked) - 1, _CURVE_POINTS).round().astype(int))
         found = {
             "toc": pd.DataFrame({"picked": picked[shown], "hits": hits[shown]}).astype(int),
-            "reliability": scores.reliability(chance, built),
-            "scales": scores.errors_by_scale(chance, built, xy),
+            "reliability": scores.reliability(probability, built),
+            "scales": scores.errors_by_scale(probability, built, xy),
         }
         for key, table in found.items():
             table.insert(0, "model", name)
@@ -159,7 +178,7 @@ def _tables(
 def _coverage(
     result: Result, real: Observed, volume: Floats, scored: Bools, zone: Any, by_zone: Floats
 ) -> pd.DataFrame:
-    """Return how often the 90% band of new volume holds the truth: by cell, by zone and by year."""
+    """Return how often the 90% band of new volume contains the observed value, by cell, zone and year."""
     cells = result.cells[scored]
     low, high = (cells.get(name, cells["new_vol"]).to_numpy(float) for name in ("new_vol_lo", "new_vol_hi"))
     rows = {"cells": scores.held(low, high, volume[scored])}
@@ -176,7 +195,7 @@ def _coverage(
 
 
 def _warnings(
-    fitted: tuple[int, int] | None, real: Observed, built: Bools, chance: Floats, runs: int
+    fitted: tuple[int, int] | None, real: Observed, built: Bools, probability: Floats, runs: int
 ) -> Iterator[Note]:
     if fitted is None:
         yield Note("assumed", "No fitted years are known for the parameters, so they count as uncalibrated.")
@@ -189,30 +208,32 @@ def _warnings(
         )
     if built.sum() < _FEW_BUILT:
         yield Note(
-            "warning", f"Only {built.sum()} of the scored lots were built on, so scores are largely luck."
+            "warning", f"Only {built.sum()} of the scored lots were built on, so scores are unreliable."
         )
     if runs < _FEW_RUNS:
-        yield Note("warning", f"With {runs} runs the chances and bands are rough, which lowers the scores.")
-    if (never := int((built & (chance == 0)).sum())) > built.sum() / 10:
-        text = f"{never:,} of the {built.sum():,} lots built on were built on in no run"
+        yield Note(
+            "warning", f"With {runs} runs the probabilities and bands are rough, which lowers the scores."
+        )
+    if (never := int((built & (probability == 0)).sum())) > built.sum() / 10:
+        text = f"{never:,} of the {built.sum():,} lots really built on stayed unbuilt in every run"
         yield Note("warning", f"{text}. Check that the plan in [zones] leaves room on them.")
 
 
 def _summary(
-    table: pd.DataFrame, real: Observed, score: str, chance: Floats, built: Bools, coverage: pd.DataFrame
+    table: pd.DataFrame, real: Observed, score: str, probability: Floats, built: Bools, coverage: pd.DataFrame
 ) -> Iterator[str]:
     model, logit, random = (table.loc[name] for name in ("model", "logit", "random"))
     kind = f"lots empty in {real.start}" if score == "empty" else "cells"
     yield (
         f"Of {len(built):,} {kind}, {built.sum():,} were built on by {real.to}; "
-        f"the model expected {chance.sum():,.0f}."
+        f"the model expected {probability.sum():,.0f}."
     )
     yield (
         f"It ranks them with an AUC of {model.auc:.3f}, "
-        f"against {logit.auc:.3f} for a plain logit and 0.5 for chance."
+        f"against {logit.auc:.3f} for a logistic regression (logit) and 0.5 for a random ranking."
     )
     yield (
-        f"Its {built.sum():,} likeliest hold {model.hits:,.0f} hits: a figure of merit of "
+        f"Its {built.sum():,} most likely cells include {model.hits:,.0f} hits: a figure of merit of "
         f"{model.figure_of_merit:.3f}, against {logit.figure_of_merit:.3f} for the logit and "
         f"{random.figure_of_merit:.3f} for a random pick."
     )
@@ -220,5 +241,5 @@ def _summary(
     shares = ", ".join(f"{row.share:.0%} of {row.level}" for row in coverage.dropna().itertuples())
     yield (
         f"It forecast {abs(model.volume_error):.0%} {side} volume on them than was built. "
-        f"Its 90% bands hold the truth in {shares}."
+        f"Its 90% bands contain the observed value in {shares}."
     )

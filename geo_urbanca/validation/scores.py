@@ -1,4 +1,4 @@
-"""Measures of how well chances foretold which lots were built on."""
+"""Measures of how well the forecast probabilities predict which lots were built on."""
 
 from __future__ import annotations
 
@@ -18,23 +18,23 @@ SCALES = (0, 100, 250, 500, 1000, 2500)
 _CLASSES = 10
 
 
-def toc(chance: Floats, built: Bools) -> tuple[Floats, Floats]:
+def toc(probability: Floats, built: Bools) -> tuple[Floats, Floats]:
     """Return the lots picked and the hits among them at each threshold (Pontius and Si, 2014)."""
-    level = np.unique(-chance, return_inverse=True)[1]
+    level = np.unique(-probability, return_inverse=True)[1]
     return np.r_[0, np.bincount(level).cumsum()], np.r_[0, np.bincount(level, built).cumsum()]
 
 
-def auc(chance: Floats, built: Bools) -> float:
+def auc(probability: Floats, built: Bools) -> float:
     """Return how often a lot that was built on ranks above one that was not. A tie counts a half."""
-    picked, hits = toc(chance, built)
+    picked, hits = toc(probability, built)
     pairs = hits[-1] * (picked[-1] - hits[-1])
     return float(np.trapezoid(hits, picked - hits) / pairs) if pairs else math.nan
 
 
-def pick(chance: Floats, count: int, rng: np.random.Generator) -> Bools:
-    """Mark the `count` likeliest lots. Ties are broken by chance, never by the order of the file."""
-    picked = np.zeros(len(chance), dtype=bool)
-    picked[np.lexsort((rng.random(len(chance)), -chance))[:count]] = True
+def pick(probability: Floats, count: int, rng: np.random.Generator) -> Bools:
+    """Mark the `count` most likely lots. Ties are broken at random, never by the order of the file."""
+    picked = np.zeros(len(probability), dtype=bool)
+    picked[np.lexsort((rng.random(len(probability)), -probability))[:count]] = True
     return picked
 
 
@@ -56,20 +56,20 @@ def fuzzy_similarity(picked: Bools, built: Bools, xy: Floats) -> float:
     return min(float(np.mean(0.5 ** (each / HALVING_DISTANCE))) for each in distances)
 
 
-def reliability(chance: Floats, built: Bools) -> pd.DataFrame:
-    """Return the mean ``forecast``, the share ``observed`` and the ``count`` in each tenth of the chances."""
-    table = pd.DataFrame({"forecast": chance, "observed": built * 1.0})
-    classes = table.groupby(np.minimum(np.floor(chance * _CLASSES + 1e-9), _CLASSES - 1))
+def reliability(probability: Floats, built: Bools) -> pd.DataFrame:
+    """Return the mean ``forecast``, the share ``observed`` and the ``count`` in each class of probability."""
+    table = pd.DataFrame({"forecast": probability, "observed": built * 1.0})
+    classes = table.groupby(np.minimum(np.floor(probability * _CLASSES + 1e-9), _CLASSES - 1))
     return classes.mean().assign(count=classes.size()).reset_index(drop=True)
 
 
-def errors_by_scale(chance: Floats, built: Bools, xy: Floats) -> pd.DataFrame:
+def errors_by_scale(probability: Floats, built: Bools, xy: Floats) -> pd.DataFrame:
     """Return the quantity and allocation error (Pontius and Millones, 2011), as shares of the lots.
 
     The quantity is wrong by the gap between the totals. The allocation is wrong by what is left of the gaps
     within squares of each size.
     """
-    gap = chance - built
+    gap = probability - built
     quantity = abs(gap.mean())
     totals = [
         np.abs(np.bincount(squares(xy, side), gap) if side else gap).sum() / len(gap) for side in SCALES
@@ -79,6 +79,6 @@ def errors_by_scale(chance: Floats, built: Bools, xy: Floats) -> pd.DataFrame:
 
 
 def held(low: Floats, high: Floats, truth: Floats) -> dict[str, float]:
-    """Return the ``count`` of bands, and the ``share`` of them that hold the truth."""
+    """Return the ``count`` of bands, and the ``share`` of them that contain the observed value."""
     inside = (low - 1e-6 <= truth) & (truth <= high + 1e-6)
     return {"count": len(truth), "share": float(inside.mean()) if len(truth) else math.nan}

@@ -110,7 +110,7 @@ def test_too_few_events_name_the_way_forward(city):
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"to": START}, "holds no years"),
+        ({"to": START}, "contains no years"),
         ({"to": START - 5}, "after the end year"),
         ({"to": END + 5}, "shows 2015"),
         ({"observed": None}, "Pass observed="),

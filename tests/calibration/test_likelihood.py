@@ -16,22 +16,22 @@ RHO = "processes.build_home.rho"
 
 
 @pytest.mark.parametrize("t_norm", ["product", "minimum"])
-def test_stacked_rows_and_derivatives_match_plain_evaluation(t_norm, monkeypatch):
+def test_batched_rows_and_derivatives_match_plain_evaluation(t_norm, monkeypatch):
     monkeypatch.setattr(stack_module, "_CHUNK", 70)
     model = Model.load({"logic": {"t_norm": t_norm}, "rules": {"home": {"power": 0.5}}})
-    root, scenes, cells = (
+    root, states, cells = (
         relative_rate(model, "build_home"),
         [random_state(1, 120), random_state(2, 120)],
         np.arange(5, 95),
     )
     names = [*usual_choice(model, row_parameters(root)), "processes.build_home.goods.volume.follow"]
     batch = BatchGradient(root, model.parameters, names)
-    for state in scenes:
+    for state in states:
         batch.add(state, cells)
 
     def plain(values):
         return np.concatenate(
-            [evaluate([root], state, model.parameters | values)[0][cells] for state in scenes]
+            [evaluate([root], state, model.parameters | values)[0][cells] for state in states]
         )
 
     rng = np.random.default_rng(0)

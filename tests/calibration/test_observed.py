@@ -41,7 +41,7 @@ def test_a_later_map_may_have_other_cells_in_another_order_and_crs(pair):
     seen = observe(earlier, START, cut.sample(frac=1, random_state=0).to_crs(4326))
     assert not seen.dated
     assert seen.volume(144) == pytest.approx((later.cells["vol_res"] - earlier.cells["vol_res"]).to_numpy())
-    with pytest.raises(InputError, match="does not lie on"):
+    with pytest.raises(InputError, match="does not overlap"):
         observe(earlier, START, cut.set_geometry(cut.translate(9000, 0)))
 
 

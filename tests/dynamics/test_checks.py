@@ -67,9 +67,9 @@ def test_sensitivity_tells_how_much_from_where():
     assert table.moved.iloc[1] > 10 * table.moved.iloc[0] > table.moved.iloc[2] == 0
 
 
-def test_a_border_steers_a_small_town_but_not_one_that_ignores_its_neighbours():
+def test_a_border_affects_a_small_town_but_not_one_that_ignores_its_neighbours():
     border = [True] + [False] * 5
-    with pytest.warns(UserWarning, match="steers"):
+    with pytest.warns(UserWarning, match="affect the result"):
         found = ca.check_border(street(6, 150, {"rho": 6}, is_border=border), years=2)
     assert found.cells.change.abs().idxmax() == 1
     assert found.cells.change[1] > 0 == found.cells.change[0]

@@ -49,7 +49,7 @@ def test_the_runs_confirm_it_without_hysteresis(pitchfork):
     assert runs.concentration[1.0].to_numpy() == pytest.approx(0.5, abs=0.02)
     assert runs.concentration[6.0].to_numpy() == pytest.approx(ode, abs=0.03)
     assert ode > 0.8
-    assert "no hysteresis" in pitchfork.summary[-1]
+    assert "no significant hysteresis" in pitchfork.summary[-1]
 
 
 def test_the_folds_of_a_lone_centre_and_its_hysteresis():
@@ -141,7 +141,7 @@ def test_a_demand_without_equilibrium_is_reported_and_no_point_is_invented(tmp_p
     rules = only(move_in_shop={"demand": steady(2000)}, move_out_shop={"demand": steady(2000)})
     city = ca.City(squares(2, 5000, vol_shop=ROOM, used_shop=4e4), year=2020, rules={"processes": rules})
     found = ca.sweep(city, "processes.move_in_shop.demand.rate", 1000, 3000, runs=0, branches=1)
-    # Unequal flows can only rest in a town that is empty or full, or at the one rate where they are equal.
+    # Unequal flows can only balance in a town that is empty or full, or at the one rate where they are equal.
     branches = found.branches
     assert ((branches.total < 500) | (branches.total > 1.99e5) | np.isclose(branches.value, 2000)).all()
     assert len(branches) or [note for note in found.notes if "reached no equilibrium" in note.text]
@@ -153,8 +153,8 @@ def test_a_demand_without_equilibrium_is_reported_and_no_point_is_invented(tmp_p
     [
         ("rho", (1, 2), {}, "processes.move_in_home.rho"),
         ("processes.move_in_shp.rho", (1, 2), {}, f"Did you mean '{RHO}'"),
-        (RHO, (2, 1), {}, "no range"),
-        (RHO, (1, float("nan")), {}, "no range"),
+        (RHO, (2, 1), {}, "not a valid range"),
+        (RHO, (1, float("nan")), {}, "not a valid range"),
         (RHO, (-1, 2), {}, RHO),
         ("max_cover", (0, 2), {}, "from 0 to 1"),
         ("max_edif", (0, 2), {"zone": "moon"}, "no zone called"),
@@ -179,7 +179,7 @@ def test_an_equilibrium_has_the_eigenvalue_worked_out_on_paper():
     assert list(found.table.real) == pytest.approx([RATE * (2 - CRITICAL) / 2], abs=1e-5)
 
 
-def test_the_default_rules_rest_where_a_long_integration_ends_and_as_fast():
+def test_the_default_rules_converge_where_a_long_integration_ends_and_as_fast():
     rng = np.random.default_rng(1)
     volume = rng.uniform(5e3, 4e4, 40)
     stock = {"vol_res": volume, "used_res": 0.8 * volume, "used_off": 0.1 * volume, "vol_shop": volume / 5}

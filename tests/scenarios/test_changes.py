@@ -263,7 +263,7 @@ def test_the_mean_field_takes_a_scenario(city):
         ({"kind": "protect", "area": wkt("box", 0, 300, 5, 305)}, "area", "less than half"),
         ({"kind": "protect", "area": "POLYGON ((0 0, 1 1))"}, "area", "not valid WKT"),
         ({"kind": "protect", "area": FIELD, "crs": "EPSG:0"}, "area", "not a CRS"),
-        ({"kind": "protect", "area": SHORT_CUT["line"]}, "area", "holds lines"),
+        ({"kind": "protect", "area": SHORT_CUT["line"]}, "area", "contains lines"),
         ({"kind": "protect", "zone": "west", "year": 25}, "year", "25 is not allowed"),
         ({"kind": "street", "line": wkt("LineString", [(150, 100), (250, 100)])}, "line", "meets no other"),
         ({"kind": "street", "line": FIELD}, "line", "lines are needed"),

@@ -89,7 +89,7 @@ def test_upzoning_a_built_out_town_needs_redevelopment(tmp_path, redevelopment):
         assert rows.at["unmet", "high"] < 0
         assert rows.at["net_vol", "difference"] == pytest.approx(450 * rows.at["homes", "difference"])
         assert rows.at["net_vol", "value"] < rows.at["new_vol", "value"]
-        assert "Less what is cleared" in result.summary[0]
+        assert "After subtracting demolition" in result.summary[0]
         assert rows.at["land_consumed", "value"] == 0
     else:
         assert rows.at["new_vol", "value"] == 0

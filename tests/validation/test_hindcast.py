@@ -49,7 +49,7 @@ def test_scores_follow_from_the_map_that_is_returned(towns_then_and_now, check):
     assert set(cells["outcome_1"]) == {"the user's own"}
 
 
-def test_the_true_model_beats_its_rivals_and_its_bands_hold(check):
+def test_the_true_model_beats_the_baselines_and_its_bands_hold(check):
     table = check.scores
     assert list(table.index) == ["model", "logit", "random", "no change"]
     for name in ("auc", "figure_of_merit"):
@@ -60,7 +60,7 @@ def test_the_true_model_beats_its_rivals_and_its_bands_hold(check):
     classes = check.reliability.query("model == 'model'")
     assert np.average((classes["forecast"] - classes["observed"]).abs(), weights=classes["count"]) < 0.08
     assert not [note for note in check.notes if "too good" in note.text]
-    assert "flatters" in check.summary[-1]
+    assert "makes every score too good" in check.summary[-1]
 
 
 def test_years_that_overlap_the_fit_are_flagged_and_a_wrong_demand_shows(towns_then_and_now):

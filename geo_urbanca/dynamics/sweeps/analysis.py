@@ -28,7 +28,7 @@ from geo_urbanca.results import Sweep
 #: A town with more cells than this is merged into blocks, unless the caller says otherwise.
 MOST_CELLS = 2_000
 
-#: Other equilibria are looked for with the lesser uses gathered in each of so many parts of the town.
+#: Other equilibria are looked for with the smaller uses gathered in each of this many parts of the town.
 _PARTS = 4
 
 
@@ -52,40 +52,61 @@ def sweep(
     scheduler: Any = None,
     progress: Progress | None = None,
 ) -> Sweep:
-    """Follow a town's equilibria as a parameter changes, with stochastic runs up and down beside them.
+    """Follow a town's equilibria as a parameter changes, and compare them with stochastic runs.
 
-    A parameter that acts only through building has no equilibria to follow. The town is then grown from
-    today at each of `steps` values, by ODE and in stochastic runs. The city is left as it is.
+    The runs go up the range and down again, which shows any hysteresis. A parameter that acts only through
+    construction has no equilibria to follow. The town's growth is then simulated from today at each of
+    `steps` values, with the ODE and with stochastic runs.
 
     Parameters
     ----------
     city
-        The town.
+        The town. It is not changed.
     parameter
-        A number of the model by its dotted name, such as ``"processes.move_in_shop.rho"``, or a plan limit:
-        ``"max_edif"``, ``"max_cover"``, ``"max_height"`` or ``"min_lot"``.
+        The dotted name of a model parameter, such as "processes.move_in_shop.rho", or a plan limit:
+        "max_edif" (m³/m²), "max_cover" (m²/m²), "max_height" (m) or "min_lot" (m²).
     low, high
-        Its range.
+        The range of the parameter, in its own unit.
     processes
-        The subsystem whose equilibria are followed. The default is moving in and out of today's buildings.
+        The names of the processes whose equilibria are followed. The default is moving in and out of the
+        existing buildings.
     column
-        What is measured and mapped. The default is the column that the parameter moves, or ``new_vol``.
+        The column that is measured and mapped. The default is the one that the parameter changes, or
+        `new_vol` for growth.
     zone
-        The zone in which a plan limit is set. The default is wherever ``max_edif`` is above 0.
+        The zone in which a plan limit is set. The default is every cell where `max_edif` is above 0.
     branches
-        The most to follow. With 1, only the branch that today's town settles on is, which is much quicker.
+        The largest number of branches to follow. With 1, only the branch that today's town converges to
+        is followed, which is much faster.
     runs
-        The number of stochastic runs, or 0 for none. The default is 4 up and down, or 20 of growth.
+        Number of stochastic simulations: 0, or at least 2. The default is 4 for equilibria and 20 for growth.
     steps
-        The number of values at which they are made.
+        Number of parameter values at which the simulations are made.
     years
-        How long they stay at each value (60), or how long the town grows (20).
+        For equilibria, the years that a run stays at each value (default 60). For growth, the years that
+        are simulated (default 20).
     merge
-        As `by` in `merge_cells`; or "none"; or "auto", which merges a town of over 2,000 cells into blocks.
+        How to merge the cells first: as `by` in `merge_cells`, or "none". With "auto", a town of more than
+        2,000 cells is merged into blocks.
     params
-        Calibrated parameters, or their file.
+        Calibrated parameters, or the path of their file. Their best values are used.
     seed, workers, scheduler, progress
         As in `run`.
+
+    Returns
+    -------
+    Sweep
+        The branches, their bifurcations, and the means of the runs.
+
+    Examples
+    --------
+    >>> import geo_urbanca as ca
+    >>> blocks = ca.merge_cells(ca.City.from_study("data/imaginary/study.toml"))
+    >>> sweep = ca.sweep(blocks, "demand.growth", 0.01, 0.02, steps=2, years=2, runs=0)
+    >>> sweep.branches["value"].tolist()
+    [0.01, 0.02]
+    >>> sweep.branches["total"].is_monotonic_increasing
+    True
     """
     check_count("steps", steps, 2)
     check_count("branches", branches, 1)
@@ -155,10 +176,10 @@ def _equilibria(
         run_spec = replace(run_spec, region=maps["lead_mode"] > 0.1)
 
     jobs = map_jobs(up_and_down, run_spec, range(runs), **pool, progress=lambda x: report(0.5 + x / 2))
-    looks = np.array(list(jobs)) if runs else np.empty((0, 2, len(run_spec.values), 1, len(MEASURES)))
+    samples = np.array(list(jobs)) if runs else np.empty((0, 2, len(run_spec.values), 1, len(MEASURES)))
     branches, table = (
         _branch_table(system, run_spec, diagram),
-        runs_table(looks, run_spec.values, ("up", "down")),
+        runs_table(samples, run_spec.values, ("up", "down")),
     )
     notes = [*sentences.assumptions(run_spec, system), *sentences.shortfalls(diagram, swept)]
     return Sweep(
@@ -175,11 +196,11 @@ def _growth(
     _check_column(run_spec.column, DYNAMIC)
     run_spec = replace(run_spec, column=run_spec.column or "new_vol")
     jobs = [(float(value), runs) for value in run_spec.values]
-    amounts, looks, warnings = zip(*map_jobs(grow, run_spec, jobs, **pool, progress=report), strict=True)
+    amounts, samples, warnings = zip(*map_jobs(grow, run_spec, jobs, **pool, progress=report), strict=True)
     branches = pd.DataFrame([order_parameters(run_spec.state, each) for each in amounts], columns=ORDER)
     branches.insert(0, "value", run_spec.values)
     branches.insert(0, "branch", 1)
-    table = runs_table(np.array(looks).transpose(1, 0, 2)[:, None, :, None], run_spec.values, ("growth",))
+    table = runs_table(np.array(samples).transpose(1, 0, 2)[:, None, :, None], run_spec.values, ("growth",))
     table = table.drop(columns=table.filter(like="mode_share").columns)
     maps = {"b1_first": amounts[0], "b1_last": amounts[-1]}
     notes = [*sentences.plan_limit(run_spec.swept), *next(filter(None, warnings), [])]
@@ -203,27 +224,27 @@ def _check_column(column: str, known: Sequence[str]) -> None:
 
 
 def _starts(context: AnalysisContext, system: Subsystem) -> list[Floats]:
-    """Return today's state, and states far from it that may come to rest elsewhere."""
+    """Return today's state, and states far from it that may converge elsewhere."""
     from scipy.cluster.vq import kmeans, vq
 
     state = system.columns_at(system.start)
     lesser = min(system.columns, key=lambda name: state[name].sum() or np.inf)
-    located = np.isfinite(context.places[:, 0])
-    sites = np.unique(context.places[located & (state[lesser] > 0)], axis=0)
+    located = np.isfinite(context.xy[:, 0])
+    sites = np.unique(context.xy[located & (state[lesser] > 0)], axis=0)
     if len(sites) < 2:
         return [system.start]
     centres = kmeans(sites, min(_PARTS, len(sites)), seed=0)[0]
-    part = vq(np.nan_to_num(context.places), centres)[0]
+    part = vq(np.nan_to_num(context.xy), centres)[0]
     return [system.start, *(system.gathered(located & (part == each)) for each in range(len(centres)))]
 
 
 def _own_column(model: Model, swept: SweepParameter, system: Subsystem) -> str | None:
     """Return the column of the process that the parameter belongs to, if it belongs to one."""
     processes = [
-        compiled for name, compiled in model.processes.items() if swept.name.startswith(f"processes.{name}.")
+        process for name, process in model.processes.items() if swept.name.startswith(f"processes.{name}.")
     ]
     return next(
-        (column for compiled in processes for column in compiled.jump if column in system.columns), None
+        (column for process in processes for column in process.jump if column in system.columns), None
     )
 
 

@@ -16,8 +16,8 @@ ORDER = ("total", "concentration", "moran")
 def order_parameters(state: TownState, amounts: Floats) -> tuple[float, float, float]:
     """Return an amount's total, its concentration, and Moran's I of its density, or NaN if it has none.
 
-    The concentration is the chance that two units of the amount, drawn at random, lie in the same cell or in
-    neighbouring ones. Moran's I has binary weights. Border cells and cells without land are left out.
+    The concentration is the probability that two units of the amount, drawn at random, lie in the same cell
+    or in neighbouring ones. Moran's I has binary weights. Border cells and cells without land are left out.
     """
     rings, area = state.rings["near"], state.columns["area_net"]
     counted = (state.columns["is_border"] == 0) & (area > 0)

@@ -31,13 +31,13 @@ def plan_limit(swept: SweepParameter) -> list[Note]:
 
 def assumptions(run_spec: SweepRunSpec, system: Subsystem) -> list[Note]:
     """Say what the equilibria are equilibria of."""
-    text = f"The town's size is held, and only these processes run: {', '.join(run_spec.model.processes)}."
-    kept = " Totals that they conserve stay as today in the ODE, but may wander in the runs."
+    text = f"The town's size is fixed, and only these processes run: {', '.join(run_spec.model.processes)}."
+    kept = " Totals that they conserve stay as today in the ODE, but may drift in the runs."
     return [Note("assumed", text + kept * bool(system.conserved)), *plan_limit(run_spec.swept)]
 
 
 def shortfalls(diagram: Diagram, swept: SweepParameter) -> list[Note]:
-    """Say where the solvers gave up."""
+    """Say where the solvers did not converge."""
     texts = [
         f"At {swept.name} = {swept.value(p):.4g}, today's town reached no equilibrium: {why}."
         for p, why in diagram.unsettled.items()
@@ -55,7 +55,7 @@ def shortfalls(diagram: Diagram, swept: SweepParameter) -> list[Note]:
 
 
 def of_equilibria(run_spec: SweepRunSpec, branches: pd.DataFrame, runs: pd.DataFrame) -> list[str]:
-    """Sum up the branches, their bifurcations, and what the runs show."""
+    """Summarise the branches, their bifurcations, and what the runs show."""
     name, column = run_spec.swept.name, run_spec.column
     if branches.empty:
         lines = [f"No equilibrium was found at either end of the range of {name}."]
@@ -84,13 +84,15 @@ def of_equilibria(run_spec: SweepRunSpec, branches: pd.DataFrame, runs: pd.DataF
     real = [f"{value:.4g}" for value in apart if stable_states(branches, value) > 1]
     slow = [f"{value:.4g}" for value in apart if stable_states(branches, value) <= 1]
     if real:
-        lines.append(f"There is hysteresis at {examples(real, 9)}: the runs up and down rest apart.")
+        lines.append(
+            f"There is hysteresis at {examples(real, 9)}: the runs up and down reach different states."
+        )
     if slow:
         lines.append(
             f"The runs up and down differ at {examples(slow, 9)}, where no second stable equilibrium "
             f"was found. They may only lag: try more than {run_spec.years:g} years at each value."
         )
-    return lines if len(apart) else [*lines, "The runs up and down show no hysteresis beyond chance."]
+    return lines if len(apart) else [*lines, "The runs up and down show no significant hysteresis."]
 
 
 def stable_states(branches: pd.DataFrame, value: float) -> int:
@@ -105,7 +107,7 @@ def stable_states(branches: pd.DataFrame, value: float) -> int:
 
 
 def of_growth(run_spec: SweepRunSpec, branches: pd.DataFrame, runs: pd.DataFrame) -> list[str]:
-    """Sum up a sweep of the town's growth."""
+    """Summarise a sweep of the town's growth."""
 
     def change(table: pd.DataFrame) -> str:
         start, end = table.iloc[0], table.iloc[-1]

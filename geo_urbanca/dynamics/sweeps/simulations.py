@@ -1,4 +1,4 @@
-"""The runs of a sweep: the automaton led up and down a range, or growing afresh at each value."""
+"""The runs of a sweep: the automaton taken up and down a range, or started again at each value."""
 
 from __future__ import annotations
 
@@ -16,8 +16,8 @@ from geo_urbanca.engine import Simulation
 from geo_urbanca.errors import Note
 from geo_urbanca.model import Model, TownState
 
-#: The second half of the time at each value is looked at so many times.
-_LOOKS = 10
+#: The number of samples in the second half of the time at each value.
+_SAMPLES = 10
 
 #: The order parameters, and the share that lies in the region where the leading mode gains.
 MEASURES = (*ORDER, "mode_share")
@@ -44,9 +44,9 @@ class SweepRunSpec:
 
 
 def up_and_down(run_spec: SweepRunSpec, run: int) -> Floats:
-    """Return one run's order parameters, by direction, value and look. The town carries its state along."""
+    """Return one run's order parameters, by direction, value and sample. The town carries its state along."""
     simulation = Simulation(run_spec.model, run_spec.state, seed=run_spec.seed, run=run, dt_days=run_spec.dt)
-    found = np.empty((2, len(run_spec.values), _LOOKS, len(MEASURES)))
+    found = np.empty((2, len(run_spec.values), _SAMPLES, len(MEASURES)))
     steps = list(enumerate(run_spec.values))
     for direction, way in enumerate([steps, steps[::-1]]):
         for step, value in way:
@@ -54,15 +54,15 @@ def up_and_down(run_spec: SweepRunSpec, run: int) -> Floats:
             simulation.change(state, model)
             # Today's town may be far from where the first value leads, so that one gets more time.
             simulation.advance(run_spec.years * (1.5 if direction == step == 0 else 0.5))
-            for look in range(_LOOKS):
+            for sample in range(_SAMPLES):
                 heartbeat()
-                simulation.advance(run_spec.years / 2 / _LOOKS)
-                found[direction, step, look] = run_spec.measure(simulation.column(run_spec.column))
+                simulation.advance(run_spec.years / 2 / _SAMPLES)
+                found[direction, step, sample] = run_spec.measure(simulation.column(run_spec.column))
     return found
 
 
 def grow(run_spec: SweepRunSpec, job: tuple[float, int]) -> tuple[Floats, Floats, list[Note]]:
-    """Return the column by ODE at one value, its order parameters in so many runs, and the ODE's warnings."""
+    """Return the column by ODE at one value, its order parameters in each run, and the ODE's warnings."""
     value, runs = job
     start = replace(run_spec.state, start=run_spec.state.start or run_spec.state)
     model, state = run_spec.swept.set(run_spec.model, start, value)
@@ -78,13 +78,13 @@ def grow(run_spec: SweepRunSpec, job: tuple[float, int]) -> tuple[Floats, Floats
     return path.column(run_spec.column), found, path.warnings()
 
 
-def runs_table(looks: Floats, values: Floats, directions: tuple[str, ...]) -> pd.DataFrame:
-    """Sum up order parameters given by run, direction, value and look."""
-    levels = [range(len(looks)), directions, values, range(looks.shape[3])]
-    index = pd.MultiIndex.from_product(levels, names=["run", "direction", "value", "look"])
-    frame = pd.DataFrame(looks.reshape(-1, len(MEASURES)), index, MEASURES)
+def runs_table(samples: Floats, values: Floats, directions: tuple[str, ...]) -> pd.DataFrame:
+    """Summarise order parameters given by run, direction, value and sample."""
+    levels = [range(len(samples)), directions, values, range(samples.shape[3])]
+    index = pd.MultiIndex.from_product(levels, names=["run", "direction", "value", "sample"])
+    frame = pd.DataFrame(samples.reshape(-1, len(MEASURES)), index, MEASURES)
     keys = ["direction", "value"]
-    # Looks at one run resemble each other, so only whole runs count towards the error of a mean.
+    # Samples of one run are correlated, so only whole runs count towards the error of a mean.
     by_run = frame.groupby(["run", *keys], sort=False).mean().groupby(keys, sort=False)
     parts = [
         by_run.mean(),
@@ -95,13 +95,13 @@ def runs_table(looks: Floats, values: Floats, directions: tuple[str, ...]) -> pd
         [name + end for name in MEASURES for end in ("", "_var", "_se")]
     ].reset_index()
     table["differs"] = (
-        np.tile(_differs(table, len(looks)), 2) if len(directions) == 2 and len(looks) else False
+        np.tile(_differs(table, len(samples)), 2) if len(directions) == 2 and len(samples) else False
     )
     return table
 
 
 def _differs(table: pd.DataFrame, runs: int) -> Bools:
-    """Say at each value whether the two ways differ beyond chance, and by a tenth of all the change."""
+    """Say at each value whether the two ways differ significantly, and by a tenth of all the change."""
     from scipy.stats import t
 
     found = np.zeros(len(table) // 2, dtype=bool)
@@ -109,6 +109,6 @@ def _differs(table: pd.DataFrame, runs: int) -> Bools:
         means, errors = (table[each].to_numpy().reshape(2, -1) for each in (name, f"{name}_se"))
         # A town's total is often held by its demand, and then all its change is noise.
         least = max(0.1 * (table[name].max() - table[name].min()), 0.05 * table[name].mean())
-        chance = t.ppf(1 - 0.05 / (4 * len(found)), 2 * runs - 2) * np.hypot(*errors)
-        found |= np.abs(means[0] - means[1]) > np.maximum(chance, least)
+        margin = t.ppf(1 - 0.05 / (4 * len(found)), 2 * runs - 2) * np.hypot(*errors)
+        found |= np.abs(means[0] - means[1]) > np.maximum(margin, least)
     return found

@@ -27,14 +27,27 @@ ISLAND_DETOUR = 2.0
 
 
 def integration(graph: nx.Graph[Any]) -> pd.Series:
-    """Return the exact integration index of each node of a networkx graph. Low is central.
+    """Compute the exact integration index of each node of a graph. A low value is central.
 
-    With d the mean number of edges from a node to the N - 1 others (2.3.1), the index is
-    2 (d - 1) / (N - 2), from 0 to 1 (2.3.2). Directions and weights are ignored. Each connected piece
-    is measured by itself, so values from different pieces do not compare; below 3 nodes they are NaN.
+    With d the mean number of edges from a node to the N - 1 others (equation 2.3.1 of the paper), the
+    index is 2 (d - 1) / (N - 2) (equation 2.3.2). Each connected component is measured separately, so
+    values from different components cannot be compared.
 
+    Parameters
+    ----------
+    graph
+        A networkx or osmnx graph. Directions and weights are ignored.
+
+    Returns
+    -------
+    Series
+        The index of each node, from 0 to 1. It is NaN in a component of fewer than 3 nodes.
+
+    Examples
+    --------
+    >>> import geo_urbanca as ca
     >>> import networkx as nx
-    >>> integration(nx.path_graph(3)).tolist()
+    >>> ca.integration(nx.path_graph(3)).tolist()
     [1.0, 0.0, 1.0]
     """
     nodes = pd.Index(list(graph), tupleize_cols=False)

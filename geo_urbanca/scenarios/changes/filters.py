@@ -30,8 +30,8 @@ _OPERATORS: dict[type[ast.AST], Callable[[Any, Any], Any]] = {
     ast.GtE: operator.ge,
 }
 _GRAMMAR = (
-    "Compare columns with ==, !=, <, <=, >, >= or in [...], and join the tests with and, or, not in small "
-    "letters. Put text in quotes, and write an odd name as column('its name')."
+    "Compare columns with ==, !=, <, <=, >, >= or in [...], and join the tests with and, or, not in lower "
+    "case. Put text in quotes, and write an unusual name as column('its name')."
 )
 
 

@@ -28,7 +28,7 @@ _COLUMNS = {
 #: Without a height, a project has three storeys if they fit; it takes this much land for its footprint.
 _STOREYS, _LAND_PER_FOOTPRINT = 3, 3.0
 
-#: A project higher than this, in metres, is taken for a slip in its size or its place.
+#: A project higher than this, in metres, is taken for a mistake in its size or its place.
 _HIGHEST = 300.0
 
 
@@ -58,16 +58,16 @@ class Build:
 
 
 def place(change: Project, year: float, c: Columns, cells: Bools, storey: float) -> tuple[Stage, list[Note]]:
-    """Return the stage for a project, which is shared among its cells by the ground that is still open."""
+    """Return the stage for a project, which is shared among its cells in proportion to their open land."""
     total = change.volume or (change.floor_area or 0) * storey
-    ground = np.maximum(c["area_net"] - c["area_cover"], 0) * cells
-    if total > (change.height or _HIGHEST) * ground.sum():
+    open_land = np.maximum(c["area_net"] - c["area_cover"], 0) * cells
+    if total > (change.height or _HIGHEST) * open_land.sum():
         raise InputError(
-            f"{total:,.0f} m³ do not fit on the {ground.sum():,.0f} m² of open ground in its cells.",
+            f"{total:,.0f} m³ do not fit on the {open_land.sum():,.0f} m² of open land in its cells.",
             "Select more land, or check the project's size and height.",
         )
-    height = change.height or max(_STOREYS * storey, 1.25 * total / ground.sum())
-    volume = total * ground / ground.sum()
+    height = change.height or max(_STOREYS * storey, 1.25 * total / open_land.sum())
+    volume = total * open_land / open_land.sum()
     notes = [Note("read", f"it places {total:,.0f} m³ of {change.use} in {cell_count((volume > 0).sum())}.")]
     over = (volume > 0) & (sum(c[name] for name in VOLUMES) + volume > c["max_edif"] * c["area_net"])
     if over.any() and change.use != "civic":

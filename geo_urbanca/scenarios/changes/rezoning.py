@@ -23,7 +23,7 @@ LOTS = ("min_lot", "zone_lot")
 BUILDING_USES = ("allow_res", "allow_mall", "allow_ind")
 KEYS = (*CEILINGS, *LOTS, *ALLOW_COLUMNS.values())
 
-#: Land whose density is raised at least so many times becomes another kind of place, with other lots.
+#: Land whose density is raised by more than this factor becomes another kind of place, with other lots.
 _OPENED = 4.0
 
 
@@ -49,12 +49,12 @@ def rezone(
 ) -> dict[str, Floats]:
     """Return the plan's columns after a change to some cells.
 
-    With `follow`, limits that the change leaves unstated give way where they would undo it.
+    With `follow`, limits that the change leaves unstated are relaxed where they would cancel it.
     """
     old = {key: columns[key][cells] for key in KEYS}
     new = old | {key: np.full(cells.sum(), value) for key, value in stated.items()}
 
-    def give_way(key: str, where: Bools, values: Floats | float) -> None:
+    def relax(key: str, where: Bools, values: Floats | float) -> None:
         if follow and key not in stated:
             looser = np.minimum if key in LOTS else np.maximum
             new[key] = np.where(where, looser(new[key], values), new[key])
@@ -72,20 +72,20 @@ def rezone(
     opened = closed & bool(density or wanted) & (stated.get("max_edif") != 0)
     opened |= stated.get("max_edif", 0) > _OPENED * old["max_edif"]
 
-    give_way("max_edif", ~closed, old["max_edif"] * share(envelope(new), envelope(old)))
+    relax("max_edif", ~closed, old["max_edif"] * share(envelope(new), envelope(old)))
     if opened.any():
-        model = _model_zone(columns, zones, (wanted or ["allow_res"])[0], density)
-        give_way("allow_res", opened & no_use & (not wanted), 1.0)
-        give_way("max_edif", opened & (old["max_edif"] == 0), density or model["max_edif"])
+        template = _template_zone(columns, zones, (wanted or ["allow_res"])[0], density)
+        relax("allow_res", opened & no_use & (not wanted), 1.0)
+        relax("max_edif", opened & (old["max_edif"] == 0), density or template["max_edif"])
         for key in ("max_cover", "max_height", *LOTS):
-            give_way(key, opened, model[key])
+            relax(key, opened, template[key])
     denser = (new["max_edif"] > old["max_edif"]) & (new["max_edif"] > envelope(new) * (1 + 1e-9))
-    give_way("max_height", denser, share(new["max_edif"], new["max_cover"]))
-    give_way("max_cover", denser, np.minimum(share(new["max_edif"], new["max_height"]), 1))
-    # Lots are cut smaller as the law allows, but no smaller than any zone's lots are today.
+    relax("max_height", denser, share(new["max_edif"], new["max_cover"]))
+    relax("max_cover", denser, np.minimum(share(new["max_edif"], new["max_height"]), 1))
+    # Lots are cut smaller as the plan allows, but no smaller than any zone's lots are today.
     smallest = np.maximum(new["min_lot"], columns["zone_lot"].min())
     lower = (new["min_lot"] < old["min_lot"]) & ~opened
-    give_way("zone_lot", lower, np.maximum(old["zone_lot"] * share(new["min_lot"], old["min_lot"]), smallest))
+    relax("zone_lot", lower, np.maximum(old["zone_lot"] * share(new["min_lot"], old["min_lot"]), smallest))
     if "min_lot" in stated:
         new["zone_lot"] = np.maximum(new["zone_lot"], new["min_lot"])
 
@@ -103,7 +103,7 @@ def rezone(
     return changed
 
 
-def _model_zone(columns: Columns, zones: pd.Series, use: str, density: float) -> dict[str, float]:
+def _template_zone(columns: Columns, zones: pd.Series, use: str, density: float) -> dict[str, float]:
     """Return the limits of the town's own zone for this use that is nearest in density, or else commonest."""
     built = (columns[use] > 0) & (columns["n_built"] > 0) & (columns["max_edif"] > 0)
     if not built.any():

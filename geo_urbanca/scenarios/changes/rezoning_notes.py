@@ -76,7 +76,7 @@ def _usual(key: str, values: Floats) -> str:
 
 
 def _why(model: Model, before: TownState, after: TownState, cells: Bools, loosened: list[str]) -> str:
-    """Return what makes a looser plan void."""
+    """Return why a looser plan has no effect."""
     if not after.columns["area_net"][cells].any():
         return "because its cells are protected land, water or roads in the study. Change that there."
     others = [key for key in _SLACK if key not in loosened]

@@ -63,7 +63,7 @@ class CellSelector:
             raise InputError(f"{source!r} is not a shape.", 'Give a file, or WKT such as "POINT (10 20)".')
         source = source[~(source.geometry.isna() | source.geometry.is_empty)]
         if source.empty:
-            raise InputError("it holds no shape.", "Draw one, and save the layer.")
+            raise InputError("it contains no shape.", "Draw one, and save the layer.")
         crs = crs or self._cells.crs
         return source if source.crs or not crs else source.set_crs(crs)
 
@@ -86,7 +86,9 @@ class CellSelector:
         chosen = np.all(list(found.values()), axis=0)
         if not chosen.any():
             counts = ", ".join(f"{key} selects {mask.sum():,}" for key, mask in found.items())
-            raise InputError(f"it selects no cell: {counts}, and no cell meets all.", "Drop or widen one.")
+            raise InputError(
+                f"it selects no cell: {counts}, and no cell meets all.", "Remove or widen a condition."
+            )
         chosen &= ~self._cells["is_border"].to_numpy(dtype=bool)
         if not chosen.any():
             raise InputError("it selects no cell but border cells, which never change.", "Select others.")
@@ -115,7 +117,7 @@ class CellSelector:
         shapes = shapely.make_valid(projected(layer, self._crs))
         dimensions = shapely.get_dimensions(layer.geometry.to_numpy())
         if (dimensions == 1).any():
-            raise InputError("it holds lines, and polygons or points are needed.", "Draw an area.")
+            raise InputError("it contains lines, but polygons or points are needed.", "Draw an area.")
         found = np.zeros(len(self._cells), dtype=bool)
         found[self._tree.query(shapes[dimensions == 0], "intersects")[1]] = True
         parts = shapely.get_parts(shapely.union_all(shapes[dimensions == 2]))

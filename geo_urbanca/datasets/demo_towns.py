@@ -16,18 +16,33 @@ _SUBURB_YEAR = 2019
 
 
 def write_demo(folder: str | PathLike[str], *, town: str = "suburb") -> Path:
-    """Write a town's files and study into a new or empty folder, all or none, and return the study's path.
+    """Write the data and the study file of a demo town. If anything fails, nothing is written.
 
     Parameters
     ----------
+    folder
+        A new or empty folder.
     town
-        "suburb", a real Finnish one from OpenStreetMap; or "imaginary", the paper's region.
+        "suburb" for a real Finnish suburb from OpenStreetMap, or "imaginary" for the region of the paper.
+        Neither needs a download.
+
+    Returns
+    -------
+    Path
+        The study file.
+
+    Examples
+    --------
+    >>> import geo_urbanca as ca
+    >>> study = ca.export.write_demo("demo", town="imaginary")
+    >>> study.as_posix()
+    'demo/study.toml'
     """
     study = Path(folder) / "study.toml"
     if town not in TOWNS:
         raise InputError(f"there is no demo town called {town!r}.", suggest(town, TOWNS))
     if study.parent.is_dir() and any(study.parent.iterdir()):
-        raise InputError("holds other files than the demo's.", "Choose another folder.", study.parent)
+        raise InputError("contains other files than the demo's.", "Choose another folder.", study.parent)
     with staged(study.parent, ()) as scratch:
         if town == "imaginary":
             from geo_urbanca.datasets.imaginary import write_imaginary_region

@@ -1,4 +1,4 @@
-"""Further file formats: Shapefiles and GeoParquet with .qml styles, and CSV that is safe in a spreadsheet."""
+"""Other file formats: Shapefiles and GeoParquet with .qml styles, and CSV that is safe in a spreadsheet."""
 
 from __future__ import annotations
 
@@ -149,7 +149,7 @@ def _check_whole(path: Path, rows: int) -> None:
         else:
             whole = part.stat().st_size == 2 * struct.unpack_from(">I", head, 24)[0] >= 100 + 8 * rows
         if not whole:
-            raise OSError(f"{part.name} was cut short")
+            raise OSError(f"{part.name} was not written completely")
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:

@@ -101,4 +101,4 @@ def _check_whole(database: sqlite3.Connection, layer: Layer) -> None:
     ).fetchone()
     indexed = layer.shapes is None or f"rtree_{layer.name}_{layer.geom}_insert" in tables
     if rows != len(layer.frame) or not layouts or not indexed:
-        raise OSError(f"the layer {layer.name} was cut short")
+        raise OSError(f"the layer {layer.name} was not written completely")

@@ -35,22 +35,35 @@ _CLASSES: dict[str, type[Outcome]] = {
 
 
 def write(outcome: Outcome, folder: AnyPath, *, formats: Iterable[str] = ()) -> None:
-    """Write a forecast, comparison, validation, sweep or finding to a folder, whole or not at all.
+    """Write a result to a folder. If anything fails, nothing is written.
+
+    Every folder gets `result.gpkg`, `run.json` and a CSV file for each table. A forecast, comparison or
+    validation also gets `report.html` and the QGIS project `project.qgz`. A sweep or an equilibrium gets
+    PNG pictures.
 
     Parameters
     ----------
     outcome
-        What to write.
+        A `Result`, `Comparison`, `Validation`, `Sweep` or `Finding`.
     folder
-        Where to. An earlier result in it is replaced; other files are left alone.
+        The folder to write to. An earlier result in it is replaced, and other files are kept.
     formats
-        Further formats for the map layers: "shapefile", "geoparquet" or both.
+        Additional formats for the map layers: "shapefile", "geoparquet" or both.
 
     Raises
     ------
     InputError
         If an input or an unrelated file would be replaced, a file is open in another program, or the
-        disk is full. What was in the folder is then unchanged.
+        disk is full. The folder is then unchanged.
+
+    Examples
+    --------
+    >>> import geo_urbanca as ca
+    >>> from pathlib import Path
+    >>> city = ca.City.from_study("data/imaginary/study.toml")
+    >>> ca.export.write(ca.run(city, to=2022), "out")
+    >>> sorted(path.name for path in Path("out").iterdir())
+    ['demand.csv', 'growth.csv', 'project.qgz', 'report.html', 'result.gpkg', 'run.json', 'totals.csv']
     """
     if not isinstance(outcome, Result | Comparison | Sweep | Finding):
         cause = f"a {type(outcome).__name__} is not a result."
@@ -77,9 +90,28 @@ def write(outcome: Outcome, folder: AnyPath, *, formats: Iterable[str] = ()) -> 
 
 
 def read_result(folder: AnyPath) -> Outcome:
-    """Read a result folder, and return the Result, Comparison or Validation that was written to it.
+    """Read a result folder.
 
-    Values that were edited in ``result.gpkg`` since are read as they now stand.
+    If you have edited values in `result.gpkg`, the edited values are read.
+
+    Parameters
+    ----------
+    folder
+        A folder that `write` or a command wrote, or the `run.json` or `result.gpkg` in it.
+
+    Returns
+    -------
+    Outcome
+        The `Result`, `Comparison`, `Validation`, `Sweep` or `Finding` that was written.
+
+    Examples
+    --------
+    >>> import geo_urbanca as ca
+    >>> city = ca.City.from_study("data/imaginary/study.toml")
+    >>> ca.export.write(ca.run(city, to=2022), "out")
+    >>> result = ca.export.read_result("out")
+    >>> type(result).__name__, result.record["to"]
+    ('Result', 2022)
     """
     folder = Path(folder).expanduser()
     if folder.name in (RECORD, GEOPACKAGE) and folder.is_file():

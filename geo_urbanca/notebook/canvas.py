@@ -61,7 +61,7 @@ class Canvas:
         )
         bar.minorticks_off()
         bar.set_label(
-            "Rate of events, against the average open cell's. Grey cells have no room.", size="small"
+            "Rate of events, relative to the average open cell. Grey cells have no room.", size="small"
         )
         buffer = io.BytesIO()
         key.savefig(buffer, format="rgba", dpi=_DPI)

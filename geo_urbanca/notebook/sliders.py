@@ -25,25 +25,39 @@ from geo_urbanca.validation.scores import auc
 
 
 class Tuner:
-    """Show it in a notebook: moving a slider redraws the map of where a process's events would fall.
+    """Sliders for the parameters of one process, with a map of where its events would happen.
+
+    To show it, make it the last line of a notebook cell. Moving a slider redraws the map. It needs the
+    `notebooks` extra.
 
     Parameters
     ----------
     city
         The town. It is not changed.
     process
-        The process whose potential is shown.
+        The name of the process whose potential is shown.
     params
-        Calibrated parameters, or their file, to start from.
+        Calibrated parameters, or the path of their file, to start from.
     to
-        A later year that the study knows. The map is then scored against what was built up to it.
+        A later year that the study covers. The map is then scored (AUC) against what was built up to it.
 
     Attributes
     ----------
     sliders
         The ipywidgets sliders, by parameter name.
     rate
-        P / ξ̄ in each cell, to which the rate of events is proportional.
+        The relative rate of events in each cell: the potential over the mean size of an event, P / ξ̄.
+    widget
+        The ipywidgets box that holds the sliders and the map.
+
+    Examples
+    --------
+    >>> import geo_urbanca as ca
+    >>> city = ca.City.from_study("data/imaginary/study.toml")
+    >>> tuner = ca.notebook.Tuner(city, "build_home")
+    >>> tuner.sliders["processes.build_home.rho"].value = 2.5
+    >>> tuner.parameters.values
+    {'processes.build_home.rho': 2.5}
     """
 
     def __init__(
@@ -78,7 +92,7 @@ class Tuner:
         self._panels = {name: self._statement_panel(name) for name in statements}
         rings = [name for name in model.spec.rings if f"rings.{name}.weights.0" in used]
         panels = {f"Ring weights: {name}": self._ring_panel(name) for name in rings}
-        exponents = {"rho": ("ρ, choosiness", 0.1, 6.0), "kappa": ("κ, pull of size", 0.0, 1.5)}
+        exponents = {"rho": ("ρ, selectivity", 0.1, 6.0), "kappa": ("κ, size effect", 0.0, 1.5)}
         names = {f"processes.{process}.{key}": each for key, each in exponents.items()}
         panels["Exponents"] = [self._slider(name, *each) for name, each in names.items() if name in used]
         parts = [
@@ -94,7 +108,7 @@ class Tuner:
 
     @property
     def parameters(self) -> Parameters:
-        """The sliders' values, to save or to pass as ``params=``. One set by hand has no uncertainty."""
+        """The starting values and those set with a slider, which have no uncertainty. Use it as `params`."""
         moved = {name: Estimate(value, value, value) for name, value in self._values.items()}
         start, years = self._start, self._start.years
         if moved and self._to is not None:
@@ -141,7 +155,7 @@ class Tuner:
             )
             for i, label in enumerate(labels)
         ]
-        return [*points, self._slider(f"statements.{name}.floor", "Least truth", 0, 1)]
+        return [*points, self._slider(f"statements.{name}.floor", "Minimum truth", 0, 1)]
 
     def _ring_panel(self, name: str) -> list[Any]:
         rings = self._model.spec.rings[name]

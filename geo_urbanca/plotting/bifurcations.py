@@ -31,7 +31,32 @@ _RUNS = {
 
 
 def plot_sweep(sweep: Sweep, *, figure: Figure | None = None) -> Figure:
-    """Draw the bifurcation diagram: stable equilibria solid, unstable ones dashed, and the runs as marks."""
+    """Draw the bifurcation diagram of a sweep.
+
+    Stable equilibria are solid lines, and unstable ones are dashed. The stochastic runs are markers, with
+    bars of two standard errors.
+
+    Parameters
+    ----------
+    sweep
+        What `sweep` returned.
+    figure
+        An empty matplotlib figure to draw in. The default is a new one.
+
+    Returns
+    -------
+    Figure
+        Six panels, each with the parameter on its horizontal axis.
+
+    Examples
+    --------
+    >>> import geo_urbanca as ca
+    >>> blocks = ca.merge_cells(ca.City.from_study("data/imaginary/study.toml"))
+    >>> sweep = ca.sweep(blocks, "demand.growth", 0.01, 0.02, steps=2, years=2, runs=0)
+    >>> figure = ca.export.plot_sweep(sweep)
+    >>> figure.axes[-1].get_xlabel()
+    'demand.growth'
+    """
     _require(sweep)
     figure = _figure(figure, (12, 7))
     record, branches, runs = sweep.record, sweep.branches, sweep.runs
@@ -42,7 +67,7 @@ def plot_sweep(sweep: Sweep, *, figure: Figure | None = None) -> Figure:
         "moran": "Moran's I of the density",
         "total_var" if grown else "mode_share_var": "Its variance in the runs",
         "concentration_var": "Its variance in the runs",
-        **({"moran_var": "Its variance in the runs"} if grown else {"real": "Leading eigenvalue (a year)"}),
+        **({"moran_var": "Its variance in the runs"} if grown else {"real": "Leading eigenvalue (per year)"}),
     }
     for ax, (name, title) in zip(
         figure.subplots(2, 3, sharex=True, height_ratios=(3, 2)).flat, panels.items(), strict=True
@@ -76,13 +101,13 @@ def plot_sweep(sweep: Sweep, *, figure: Figure | None = None) -> Figure:
         elif not ax.has_data():
             ax.text(0.5, 0.5, "None", transform=ax.transAxes, ha="center", color="#777777")
         elif name != "moran":
-            # From 0, so that a change of no account does not look like a transition.
+            # From 0, so that a negligible change does not look like a transition.
             ax.set_ylim(0, 1.08 * ax.dataLim.y1 if 0 < ax.dataLim.y1 < np.inf else 1)
         ax.set_title(title, loc="left", fontsize="medium")
         ax.spines[["top", "right"]].set_visible(False)
     for ax in figure.axes[3:]:
         ax.set_xlabel(record["parameter"], parse_math=False)
-    after = f" after {record['years']:g} years" if grown else " at rest (dashed: unstable)"
+    after = f" after {record['years']:g} years" if grown else " at equilibrium (dashed: unstable)"
     figure.suptitle(f"{record['name']}: {_label(record['column'])}{after}", parse_math=False)
     handles, labels = figure.axes[0].get_legend_handles_labels()
     if handles:
@@ -91,7 +116,31 @@ def plot_sweep(sweep: Sweep, *, figure: Figure | None = None) -> Figure:
 
 
 def plot_branch(sweep: Sweep, branch: int = 1, *, figure: Figure | None = None) -> Figure:
-    """Map the two ends of a branch, with circles on the same scale for all branches."""
+    """Map the two ends of a branch of a sweep, with circles on the same scale for all branches.
+
+    Parameters
+    ----------
+    sweep
+        What `sweep` returned.
+    branch
+        The number of the branch, from 1.
+    figure
+        An empty matplotlib figure to draw in. The default is a new one.
+
+    Returns
+    -------
+    Figure
+        Two maps: the first and the last point of the branch.
+
+    Examples
+    --------
+    >>> import geo_urbanca as ca
+    >>> blocks = ca.merge_cells(ca.City.from_study("data/imaginary/study.toml"))
+    >>> sweep = ca.sweep(blocks, "demand.growth", 0.01, 0.02, steps=2, years=2, runs=0)
+    >>> figure = ca.export.plot_branch(sweep)
+    >>> [ax.get_title("left") for ax in figure.axes]
+    ['demand.growth = 0.01', 'demand.growth = 0.02']
+    """
     _require(sweep)
     points, record = sweep.branches[sweep.branches["branch"] == branch], sweep.record
     if points.empty:
@@ -102,17 +151,38 @@ def plot_branch(sweep: Sweep, branch: int = 1, *, figure: Figure | None = None) 
     largest = float(sweep.cells[ends].max(axis=None))
     for ax, end, row in zip(figure.subplots(1, 2), ("first", "last"), (0, -1), strict=True):
         point = points.iloc[row]
-        state = "" if "stable" not in point else ", stable" if point["stable"] else ", unstable"
+        stability = "" if "stable" not in point else ", stable" if point["stable"] else ", unstable"
         _circles(
             ax, sweep.cells, sweep.cells[f"b{branch}_{end}"].to_numpy(), largest, [largest, largest / 10]
         )
-        ax.set_title(f"{record['parameter']} = {point['value']:.4g}{state}", loc="left", parse_math=False)
+        ax.set_title(f"{record['parameter']} = {point['value']:.4g}{stability}", loc="left", parse_math=False)
     figure.suptitle(f"Branch {branch}: {_label(record['column'])}", parse_math=False)
     return figure
 
 
 def plot_mode(outcome: Sweep | Finding, *, figure: Figure | None = None) -> Figure:
-    """Map the leading mode of an equilibrium or a sweep: where the use gains as it loses elsewhere."""
+    """Map the leading mode of an equilibrium or a sweep: where a use increases as it decreases elsewhere.
+
+    Parameters
+    ----------
+    outcome
+        What `equilibrium` returned, or a sweep of equilibria.
+    figure
+        An empty matplotlib figure to draw in. The default is a new one.
+
+    Returns
+    -------
+    Figure
+        One map, with red circles for an increase and blue ones for a decrease.
+
+    Examples
+    --------
+    >>> import geo_urbanca as ca
+    >>> blocks = ca.merge_cells(ca.City.from_study("data/imaginary/study.toml"))
+    >>> figure = ca.export.plot_mode(ca.equilibrium(blocks))
+    >>> figure.axes[0].get_title("left")
+    'Leading mode: volume in use as ...'
+    """
     if not has_mode(outcome):
         raise InputError(
             "this has no leading mode.", "Give what equilibrium returns, or a sweep of equilibria."
@@ -134,7 +204,7 @@ def has_mode(outcome: Any) -> bool:
 
 def _require(sweep: Any) -> None:
     if not isinstance(sweep, Sweep):
-        raise InputError(f"a {type(sweep).__name__} is no sweep.", "Give what geo_urbanca.sweep returns.")
+        raise InputError(f"a {type(sweep).__name__} is not a sweep.", "Give what geo_urbanca.sweep returns.")
 
 
 def _label(column: str) -> str:

@@ -30,16 +30,29 @@ _MODEL_LOOKS: dict[str, dict[str, Any]] = {
 
 
 def plot_bands(outcome: Result | Comparison, column: str = "new_vol", *, ax: Axes | None = None) -> Axes:
-    """Draw a total of the town over the years: the mean of the runs, and a band that holds 90% of them.
+    """Draw a total of the town by year: the mean of the runs, and a band from the 5th to 95th percentile.
 
     Parameters
     ----------
     outcome
-        A forecast or validation, or a comparison, which gets a line for each scenario.
+        A forecast, a validation, or a comparison, which gets a line for each scenario.
     column
-        A column of ``outcome.totals``, such as "population", "vacancy" or "vol_res".
+        A column of `outcome.totals`, such as "population", "vacancy" or "vol_res".
     ax
-        Axes to draw on, in place of new ones.
+        Matplotlib axes to draw on. The default is a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import geo_urbanca as ca
+    >>> city = ca.City.from_study("data/imaginary/study.toml")
+    >>> ax = ca.export.plot_bands(ca.run(city, to=2025, runs=4), "population")
+    >>> [text.get_text() for text in ax.get_legend().get_texts()]
+    ['Mean of 4 runs', '90% of runs']
     """
     from matplotlib.ticker import MaxNLocator
 
@@ -65,13 +78,13 @@ def plot_bands(outcome: Result | Comparison, column: str = "new_vol", *, ax: Axe
             low, high = by_year.quantile(0.05), by_year.quantile(0.95)
             band = ax.fill_between(mean.index, low, high, color=colour, alpha=0.18, linewidth=0)
             handles += [] if compared else [band]
-            labels += [] if compared else ["9 runs in 10"]
+            labels += [] if compared else ["90% of runs"]
     if len(handles) > 1:
         add_legend(ax, handles, labels, loc="best")
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
     ax.xaxis.set_major_formatter("{x:.0f}")
     ax.margins(x=0)
-    # An axis that hugs the values would show a change of one percent as a boom or a slump.
+    # An axis that fits the values tightly would make a change of one percent look large.
     bottom, top = ax.get_ylim()
     spare = max(0, 0.1 * abs(top) - (top - bottom)) / 2
     ax.set_ylim(*((0, 1.3 * top) if column == "vacancy" else (bottom - spare, top + spare)))
@@ -80,7 +93,28 @@ def plot_bands(outcome: Result | Comparison, column: str = "new_vol", *, ax: Axe
 
 
 def plot_demand(outcome: Result | Comparison, *, ax: Axes | None = None) -> Axes:
-    """Draw, for each process with a demand, the shares of it that were met, refused and left unmet."""
+    """Draw the shares of each process's demand that were met, refused and unmet.
+
+    Parameters
+    ----------
+    outcome
+        A forecast, a validation, or a comparison, whose baseline is drawn.
+    ax
+        Matplotlib axes to draw on. The default is a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import geo_urbanca as ca
+    >>> city = ca.City.from_study("data/imaginary/study.toml")
+    >>> ax = ca.export.plot_demand(ca.run(city, to=2022))
+    >>> [text.get_text() for text in ax.get_legend().get_texts()]
+    ['Met', 'Refused', 'Unmet', 'Asked for']
+    """
     demand = building_first(outcome.demand[outcome.demand["asked"] > 0])
     ax = axes(ax, (8.0, 1.6 + 0.36 * len(demand)))
     rows, left = np.arange(len(demand)), np.zeros(len(demand))
@@ -105,41 +139,106 @@ def plot_demand(outcome: Result | Comparison, *, ax: Axes | None = None) -> Axes
 
 
 def plot_toc(validation: Validation, *, ax: Axes | None = None) -> Axes:
-    """Draw the total operating characteristic: hits against cells picked, for the model and its rivals.
+    """Draw the total operating characteristic: hits against cells picked, for the model and the baselines.
 
-    The grey parallelogram holds every possible curve. Its upper edge is a perfect forecast.
+    The grey parallelogram contains every possible curve. Its upper edge is a perfect forecast.
+
+    Parameters
+    ----------
+    validation
+        What `validate` returned.
+    ax
+        Matplotlib axes to draw on. The default is a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import geo_urbanca as ca
+    >>> past = ca.City.from_study("data/imaginary/study.toml", year=2010)
+    >>> validation = ca.validate(past, to=2020, runs=4, seed=1)
+    >>> ax = ca.export.plot_toc(validation)
+    >>> [text.get_text() for text in ax.get_legend().get_texts()]
+    ['This model', 'Logistic regression', 'Random choice', 'No change']
     """
     require_kind(validation, Validation, "plot_toc")
     ax, toc = axes(ax), validation.toc
     cells, built = toc["picked"].max(), toc["hits"].max()
     ax.fill([0, built, cells, cells - built], [0, built, built, 0], color="#efede7", linewidth=0)
     _lines_by_model(ax, toc, "picked", "hits", loc="lower right")
-    ax.set(xlabel="Cells picked, likeliest first", ylabel="Of these, really built on")
+    ax.set(xlabel="Cells picked, most likely first", ylabel="Of these, really built on")
     ax.xaxis.set_major_formatter(lambda value, _: number(value, 9))
     ax.margins(0.01)
     return _finish(ax, "Total operating characteristic")
 
 
 def plot_reliability(validation: Validation, *, ax: Axes | None = None) -> Axes:
-    """Draw the share of cells really built on against their forecast chance. The diagonal is ideal."""
+    """Draw the share of cells really built on against their forecast probability. The diagonal is ideal.
+
+    Parameters
+    ----------
+    validation
+        What `validate` returned.
+    ax
+        Matplotlib axes to draw on. The default is a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import geo_urbanca as ca
+    >>> past = ca.City.from_study("data/imaginary/study.toml", year=2010)
+    >>> validation = ca.validate(past, to=2020, runs=4, seed=1)
+    >>> ax = ca.export.plot_reliability(validation)
+    >>> ax.get_xlabel(), ax.get_ylabel()
+    ('Forecast probability', 'Really built on')
+    """
     require_kind(validation, Validation, "plot_reliability")
     ax, table = axes(ax), validation.reliability
     table = table[table["count"] > 0]
     ax.plot([0, 1], [0, 1], color="#c9c8c4", linewidth=1)
     for _, rows, look in _by_model(table):
-        # A dot's area tells how many cells it rests on.
+        # A dot's area tells how many cells it stands for.
         areas = 8 + 110 * rows["count"] / table["count"].max()
         ax.scatter(
             rows["forecast"], rows["observed"], areas, color=look["color"], zorder=look.get("zorder", 2)
         )
     _lines_by_model(ax, table, "forecast", "observed", loc="best", marker="o", markersize=3)
-    ax.set(xlabel="Forecast chance", ylabel="Really built on", xlim=(-0.03, 1.03), ylim=(-0.03, 1.03))
+    ax.set(xlabel="Forecast probability", ylabel="Really built on", xlim=(-0.03, 1.03), ylim=(-0.03, 1.03))
     ax.xaxis.set_major_formatter(lambda value, _: percent(value, 4))
     return _finish(ax, "Reliability", shares=True)
 
 
 def plot_scales(validation: Validation, *, ax: Axes | None = None) -> Axes:
-    """Draw how the error, of quantity and allocation together, falls as the map is judged more coarsely."""
+    """Draw how the sum of quantity and allocation error falls as maps are compared in larger squares.
+
+    Parameters
+    ----------
+    validation
+        What `validate` returned.
+    ax
+        Matplotlib axes to draw on. The default is a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import geo_urbanca as ca
+    >>> past = ca.City.from_study("data/imaginary/study.toml", year=2010)
+    >>> validation = ca.validate(past, to=2020, runs=4, seed=1)
+    >>> ax = ca.export.plot_scales(validation)
+    >>> [label.get_text() for label in ax.get_xticklabels()]
+    ['Cell', '100', '250', '500', '1,000', '2,500']
+    """
     require_kind(validation, Validation, "plot_scales")
     ax, table = axes(ax), validation.scales
     sizes = np.unique(table["scale_m"])

@@ -10,15 +10,13 @@ import geopandas as gpd
 import pandas as pd
 
 from geo_urbanca import columns
-from geo_urbanca._utils.atomic.single_file import (
-    write_file,
-)
+from geo_urbanca._utils.atomic.single_file import write_file
 from geo_urbanca.errors import InputError
 from geo_urbanca.plotting.maps import plot_map
 
 
 def check_picture_path(path: Path, inputs: Iterable[Path]) -> None:
-    """Refuse a place for the picture that is no .png file, or is an input."""
+    """Refuse a place for the picture that is not a .png file, or is an input."""
     if path.suffix.lower() != ".png" or path.is_dir():
         raise InputError("the picture is a PNG file.", "Give -o a name that ends in .png.", path)
     if path.exists() and any(path.samefile(each) for each in inputs):
@@ -42,8 +40,16 @@ def write_check_picture(cells: gpd.GeoDataFrame, squares: pd.DataFrame, title: s
         ax.scatter(
             squares["integ_rank"], squares["density"], s=12, color="#999999", label="Squares of the town"
         )
-        fifths = squares.groupby(squares["integ_rank"].rank(method="first") * 5 // (len(squares) + 1)).mean()
-        ax.plot(fifths["integ_rank"], fifths["density"], "o-", color="#0072b2", label="Mean of each fifth")
+        quintiles = squares.groupby(
+            squares["integ_rank"].rank(method="first") * 5 // (len(squares) + 1)
+        ).mean()
+        ax.plot(
+            quintiles["integ_rank"],
+            quintiles["density"],
+            "o-",
+            color="#0072b2",
+            label="Mean of each quintile",
+        )
         ax.set(xlabel=columns.ACCESS["integ_rank"], ylabel="Built density (m³/m²)")
         ax.set_title("Is the town densest where streets are best integrated?", loc="left")
         ax.legend()

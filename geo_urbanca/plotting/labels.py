@@ -9,21 +9,21 @@ LABELS = {
     "d_vol": "Change in new volume (m³)",
     "d_vol_lo": "Change in new volume, low end of the 95% interval (m³)",
     "d_vol_hi": "Change in new volume, high end of the 95% interval (m³)",
-    "d_p_built": "Change in the chance of a new building (-1 to 1)",
-    "noise": "Change may be only chance",
+    "d_p_built": "Change in the probability of a new building (-1 to 1)",
+    "noise": "Change may be noise",
     "obs_vol": "Volume really built (m³)",
     "obs_built": "Really built on",
-    "p_logit": "Chance of a new building by a plain logit (0 to 1)",
+    "p_logit": "Probability of a new building, by logistic regression (0 to 1)",
     "outcome": "Forecast against what was built",
     **columns.LABELS,
 }
 
 #: The columns of ``totals`` that cells do not have.
-TOTALS = {"population": "Population", "vacancy": "Vacant homes (share)", "rent": "Rent (per m³ and year)"}
+TOTALS = {"population": "Population", "vacancy": "Vacant homes (share)", "rent": "Rent (per m³ per year)"}
 
 MODELS = {
     "model": "This model",
-    "logit": "Plain regression",
+    "logit": "Logistic regression",
     "random": "Random choice",
     "no change": "No change",
 }

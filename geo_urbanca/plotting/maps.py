@@ -26,19 +26,36 @@ _BATCH = 2000
 def plot_map(
     source: Outcome | gpd.GeoDataFrame, column: Any = None, *, year: int | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Draw a map of any column, framed on the town, with a legend and a scale bar.
+    """Map any column, with a legend and a scale bar.
+
+    The map shows the built-up part of the town. It is in the cells' own coordinates, so you can draw other
+    layers over it.
 
     Parameters
     ----------
     source
-        An outcome, or any GeoDataFrame of polygons or lines.
+        A result of any kind, or a GeoDataFrame of polygons or lines.
     column
-        A column's name, or a value for each row. By default it is the chance of building for an
-        ensemble, and the new volume for one run.
+        The name of a column, or a value for each row. The default is `p_built` for several runs, and
+        otherwise `new_vol`.
     year
-        Show ``p_built`` or ``new_vol`` as they stood at the end of this year.
+        Show `p_built` or `new_vol` as it was at the end of this year. The default is the last year.
     ax
-        Axes to draw on, in place of new ones.
+        Matplotlib axes to draw on. The default is a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import geo_urbanca as ca
+    >>> city = ca.City.from_study("data/imaginary/study.toml")
+    >>> result = ca.run(city, to=2025)
+    >>> ax = ca.export.plot_map(result, "new_vol", year=2023)
+    >>> ax.get_title("left")
+    'New volume (m³), by 2023'
     """
     cells = source.cells if isinstance(source, Outcome) else source
     if column is None:
@@ -53,16 +70,29 @@ def plot_map(
 
 
 def plot_difference(comparison: Comparison, scenario: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """Map where a scenario builds more or less than the baseline, and palely what may be only chance.
+    """Map where a scenario builds more or less than the baseline. Differences that may be noise are pale.
 
     Parameters
     ----------
     comparison
         What `compare` returned.
     scenario
-        The scenario's name. By default it is the first.
+        The name of the scenario. The default is the first.
     ax
-        Axes to draw on, in place of new ones.
+        Matplotlib axes to draw on. The default is a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import geo_urbanca as ca
+    >>> city = ca.City.from_study("data/imaginary/study.toml")
+    >>> comparison = ca.compare(city, "data/scenarios/imaginary-new-district.toml", to=2025, runs=4)
+    >>> ca.export.plot_difference(comparison).get_title("left")
+    'New district: change in new volume (m³)'
     """
     require_kind(comparison, Comparison, "plot_difference")
     differences = comparison.differences
@@ -77,7 +107,29 @@ def plot_difference(comparison: Comparison, scenario: str | None = None, *, ax: 
 
 
 def plot_hits(validation: Validation, *, ax: Axes | None = None) -> Axes:
-    """Map a validation's hits, misses and false alarms."""
+    """Map the hits, misses and false alarms of a validation.
+
+    Parameters
+    ----------
+    validation
+        What `validate` returned.
+    ax
+        Matplotlib axes to draw on. The default is a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import geo_urbanca as ca
+    >>> past = ca.City.from_study("data/imaginary/study.toml", year=2010)
+    >>> validation = ca.validate(past, to=2020, runs=4, seed=1)
+    >>> ax = ca.export.plot_hits(validation)
+    >>> [text.get_text() for text in ax.get_legend().get_texts()][:2]
+    ['Hit: forecast and built', 'Miss: built, not forecast']
+    """
     require_kind(validation, Validation, "plot_hits")
     return plot_map(validation, "outcome", ax=ax)
 

@@ -35,7 +35,30 @@ def _backdrop(cells: gpd.GeoDataFrame, title: str, ax: Axes | None) -> Axes:
 
 
 def plot_integration(city: City, *, ax: Axes | None = None) -> Axes:
-    """Draw the streets by their integration (2.3.2): how few steps lead from them to all the others."""
+    """Map the streets by their integration (equation 2.3.2 of the paper).
+
+    A street is well integrated if few steps lead from it to all the other streets.
+
+    Parameters
+    ----------
+    city
+        The town. If it has no streets, only its cells are drawn.
+    ax
+        Matplotlib axes to draw on. The default is a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import geo_urbanca as ca
+    >>> city = ca.City.from_study("data/imaginary/study.toml")
+    >>> ax = ca.notebook.plot_integration(city)
+    >>> ax.get_title("left")
+    'Integration within the town (0 worst, 1 best)'
+    """
     setup, _, cells = unpack(city)
     if setup.access.streets is None:
         return _backdrop(cells, "This town has no streets, so it has no integration index", ax)
@@ -45,7 +68,32 @@ def plot_integration(city: City, *, ax: Axes | None = None) -> Axes:
 def plot_rings(
     city: City, name: str = "walk", cell: Hashable | None = None, *, ax: Axes | None = None
 ) -> Axes:
-    """Draw one set of rings around a cell, given by its label. By default it is the best cell for shops."""
+    """Map one set of rings (neighbourhoods) around a cell.
+
+    Parameters
+    ----------
+    city
+        The town.
+    name
+        The name of the ring set.
+    cell
+        The cell's label in the index of `city.cells`. The default is the cell most attractive for shops.
+    ax
+        Matplotlib axes to draw on. The default is a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import geo_urbanca as ca
+    >>> city = ca.City.from_study("data/imaginary/study.toml")
+    >>> ax = ca.notebook.plot_rings(city, "walk", cell=100)
+    >>> [text.get_text() for text in ax.get_legend().get_texts()]
+    ['The cell', 'Within ... min', ...]
+    """
     from matplotlib import colormaps
     from matplotlib.patches import Patch
 
@@ -63,7 +111,7 @@ def plot_rings(
     band = band[rings.group]
 
     in_line = metric == "straight" or (setup.access.streets is None and metric != "transit")
-    ax = _backdrop(cells, f"The rings called {name}" + ", as the crow flies" * in_line, ax)
+    ax = _backdrop(cells, f"The rings called {name}" + ", in straight lines" * in_line, ax)
     colours = colormaps["YlGnBu"](np.linspace(0.85, 0.25, len(rings.limits)))
     for number, colour in enumerate(colours, 1):
         if (band == number).any():
@@ -82,10 +130,34 @@ def plot_rings(
 
 
 def plot_residuals(city: City, residuals: pd.DataFrame, *, side: float = 250, ax: Axes | None = None) -> Axes:
-    """Map where more or less was built than the model expects, in squares of `side` metres.
+    """Map where more or less was built than the model expects.
 
-    One lot's residual is mostly luck, so the events of each square are added up. The gap is shown in
-    standard deviations: beyond 2 it is more than chance.
+    The residual of one lot is mostly noise, so the events are summed in squares. The difference is shown
+    in standard deviations: beyond ±2, it is unlikely to be noise.
+
+    Parameters
+    ----------
+    city
+        The town.
+    residuals
+        What `residuals` returned for this town.
+    side
+        The side of the squares, in metres.
+    ax
+        Matplotlib axes to draw on. The default is a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import geo_urbanca as ca
+    >>> past = ca.City.from_study("data/imaginary/study.toml", year=2010)
+    >>> ax = ca.notebook.plot_residuals(past, ca.residuals(past, to=2020), side=500)
+    >>> ax.get_title("left")
+    'Built minus expected, in squares of 500 m'
     """
     cells = unpack(city)[2]
     table = residuals if residuals.index.equals(cells.index) else residuals.reindex(cells.index)
@@ -104,11 +176,38 @@ def plot_residuals(city: City, residuals: pd.DataFrame, *, side: float = 250, ax
 
 
 def plot_estimates(params: Parameters, *, most: int = 15, ax: Axes | None = None) -> Axes:
-    """Draw the parameters that the fit moved most surely, with 90% intervals, against their defaults."""
+    """Draw fitted parameters as multiples of their defaults, with 90% intervals.
+
+    The parameters that changed most, relative to the width of their interval, come first. Only those
+    with a positive default and an interval above zero are drawn.
+
+    Parameters
+    ----------
+    params
+        What `calibrate` or `read_parameters` returned.
+    most
+        The largest number of parameters to draw.
+    ax
+        Matplotlib axes to draw on. The default is a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import geo_urbanca as ca
+    >>> past = ca.City.from_study("data/imaginary/study.toml", year=2010)
+    >>> params = ca.calibrate(past, to=2020, fit=["processes.build_home.rho"])
+    >>> ax = ca.notebook.plot_estimates(params)
+    >>> [label.get_text() for label in ax.get_yticklabels()]
+    ['processes.build_home.rho']
+    """
     table = params.to_frame().query("default > 0 and low > 0 and high > low")
     ratios = table[["value", "low", "high"]].div(table["default"], axis=0)
-    sureness = np.log(ratios["value"]).abs() / np.log(ratios["high"] / ratios["low"])
-    ratios = ratios.loc[sureness.nlargest(most).index[::-1]]
+    significance = np.log(ratios["value"]).abs() / np.log(ratios["high"] / ratios["low"])
+    ratios = ratios.loc[significance.nlargest(most).index[::-1]]
     ax, rows = axes(ax, (8.5, 1.2 + 0.3 * len(ratios))), np.arange(len(ratios))
     ax.axvline(1, color=_STREET, linewidth=1)
     ax.hlines(rows, ratios["low"], ratios["high"], color=BLUE)

@@ -46,7 +46,7 @@ _CATEGORIES: dict[str, dict[str, tuple[str, str]]] = {
         "hit": ("Hit: forecast and built", BLUE),
         "miss": ("Miss: built, not forecast", VERMILION),
         "false alarm": ("False alarm: forecast, not built", "#f0d442"),
-        "correct rejection": ("Rightly left empty", OPEN_LAND),
+        "correct rejection": ("Correctly forecast as empty", OPEN_LAND),
         "not scored": ("Not scored", BUILT_UP),
     },
 }
@@ -55,7 +55,7 @@ STATE_MAPS = ("main_use", "vol_left", "q_home", "q_shop", "q_office", "q_industr
 #: A cell counts as built up from this volume on each m², so that a farmhouse does not fill its fields.
 BUILT_UP_INDEX = 0.05
 _JUST_BELOW_ZERO = -1e-9
-#: Stands for a change in volume that may be only chance.
+#: Stands for a change in volume that may be noise.
 _HINT = 1e-6
 
 
@@ -97,7 +97,7 @@ class Theme:
 def theme_for(values: pd.Series, *, fixed: bool = True) -> Theme:
     """Choose classes and colours for a column, by its name and its values.
 
-    With `fixed` false, a chance is classed by its quantiles like any other number.
+    With `fixed` false, a probability is classed by its quantiles like any other number.
     """
     column = "" if values.name is None else str(values.name)
     title = LABELS.get(column, column)
@@ -108,9 +108,9 @@ def theme_for(values: pd.Series, *, fixed: bool = True) -> Theme:
     numbers = values.to_numpy(dtype=float, na_value=np.nan)
     numbers = numbers[np.isfinite(numbers)]
     if column in ("p_built", "p_logit") and fixed:
-        return _chance(column, title, numbers)
+        return _probability(column, title, numbers)
     if column in ("integ_rank", "tr_rank"):
-        labels = ("Most remote", "Remote", "Middling", "Central", "Most central")
+        labels = ("Most remote", "Remote", "Average", "Central", "Most central")
         return Theme(column, title, labels, _LINES, (0, 0.2, 0.4, 0.6, 0.8, 1))
     if column in ("d_vol", "d_p_built") or (numbers.size and numbers.min() < 0 < numbers.max()):
         return _diverging(column, title, numbers)
@@ -118,7 +118,7 @@ def theme_for(values: pd.Series, *, fixed: bool = True) -> Theme:
 
 
 def drawn_change(differences: pd.DataFrame) -> pd.Series:
-    """Return a scenario's change in volume, of which only the sign is kept where it may be chance."""
+    """Return a scenario's change in volume, of which only the sign is kept where it may be noise."""
     change = differences["d_vol"]
     return change.mask(differences["noise"].astype(bool), _HINT * np.sign(change) * (change.abs() >= 1))
 
@@ -127,9 +127,9 @@ def difference_theme(changes: Iterable[pd.Series]) -> Theme:
     """Return one theme for the `drawn_change` of all scenarios, so that their maps can be compared."""
     numbers = np.concatenate([[], *changes])
     clear = _diverging("d_vol", LABELS["d_vol"], numbers[abs(numbers) > 2 * _HINT])
-    # Pale classes on both sides of zero take the changes that may be chance.
+    # Pale classes on both sides of zero take the changes that may be noise.
     side = len(clear.labels) // 2
-    labels = ["Less, may be chance", "No change", "More, may be chance"]
+    labels = ["Less, may be noise", "No change", "More, may be noise"]
     colours = ["#dcdcec", OPEN_LAND, "#fbe3c0"]
     edges = [-2 * _HINT, _JUST_BELOW_ZERO, 0, 2 * _HINT]
     return Theme(
@@ -144,7 +144,7 @@ def difference_theme(changes: Iterable[pd.Series]) -> Theme:
 
 
 def growth_columns(outcome: Outcome) -> list[str]:
-    """Name the columns that show growth, the more telling first: in one run a chance is only 0 or 1."""
+    """Name the columns that show growth, the more useful first: in one run a probability is only 0 or 1."""
     order = ["p_built", "new_vol"] if outcome.record.get("runs", 1) > 1 else ["new_vol", "p_built"]
     return [name for name in order if name in outcome.cells]
 
@@ -194,7 +194,7 @@ def _categories(column: str, title: str, values: pd.Series) -> Theme:
     return Theme(column, title, shown + ["Other"] * others, colours, values=shown)
 
 
-def _chance(column: str, title: str, numbers: np.ndarray) -> Theme:
+def _probability(column: str, title: str, numbers: np.ndarray) -> Theme:
     if np.isin(numbers, (0, 1)).all():
         return Theme(column, "New buildings", ("None", "Built on"), (OPEN_LAND, _WARM[3]), (0, 0, 1))
     labels = ("None", "Up to 10%", "10 to 25%", "25 to 50%", "50 to 75%", "Over 75%")

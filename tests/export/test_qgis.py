@@ -131,7 +131,7 @@ def test_a_comparison_opens_on_its_first_scenario_with_noise_marked(qgis):
     ):
         signs = [("+" in label) - ("−" in label) for label in layer["classes"]]
         assert signs == list(np.sign(table.d_vol) * ~table.noise)
-        unclear = [label == "More, may be chance" for label in layer["classes"]]
+        unclear = [label == "More, may be noise" for label in layer["classes"]]
         assert unclear == list(table.noise & (table.d_vol >= 1))
 
 

@@ -130,7 +130,7 @@ def test_headlines_are_the_means_of_the_last_year(show):
     last = result.totals.year == END
     result.totals.loc[last, ["population", "new_vol", "vacancy"]] = [[15e3, 1e5, 0.04], [17e3, 3e5, 0.08]]
     text = " ".join(show(result).split())
-    assert "16,000 people in 2030 14,000 in 2020. 15,100 to 16,900 in 9 runs of 10." in text
+    assert "16,000 people in 2030 14,000 in 2020. 15,100 to 16,900 in 90% of runs." in text
     assert "200,000 m³ of new buildings" in text
     assert "6% of homes vacant" in text
 
@@ -143,14 +143,14 @@ def test_a_comparison_tells_a_clear_difference_from_chance(show):
     text = " ".join(show(comparison).split())
     assert "Scenario: New road A bridge. What it changes" in text
     assert "Homes 6,100 6,220 +120 +90 to +150 Clear" in text
-    assert "Farmland consumed (m²) 52,000 51,990 −12 −42 to +18 May be chance" in text
+    assert "Farmland consumed (m²) 52,000 51,990 −12 −42 to +18 May be noise" in text
 
 
-def test_a_validation_shows_its_rivals_and_its_caveat(show):
+def test_a_validation_shows_the_baselines_and_its_caveat(show):
     text = " ".join(show(outcomes.validation()).split())
-    assert "This model Plain regression Random choice No change" in text
+    assert "This model Logistic regression Random choice No change" in text
     assert "0.710 0.660 0.500 0.500" in text
-    assert "flatters every score" in text
+    assert "makes every score too good" in text
 
 
 def test_a_town_with_too_many_cells_is_averaged_over_squares(browser, show, monkeypatch):

@@ -78,9 +78,7 @@ def test_a_difference_that_may_be_chance_is_marked(ax):
     table = comparison.differences[HOSTILE]
     labels = read_map(ax, middles(comparison.cells))
     signs = [("+" in label) - ("−" in label) for label in labels]
-    assert [label == "Less, may be chance" for label in labels] == list(table.noise & (table.d_vol <= -1))[
-        24:
-    ]
+    assert [label == "Less, may be noise" for label in labels] == list(table.noise & (table.d_vol <= -1))[24:]
     assert signs == list(np.sign(table.d_vol) * ~table.noise)[24:]
 
 
@@ -143,13 +141,13 @@ def test_demand_is_drawn_as_shares_of_what_was_asked(ax):
         (export.plot_scales, 0.05 + 0.55 / np.r_[2, 4, 9]),
     ],
 )
-def test_validation_curves_show_the_model_beside_its_rivals(plot, first):
+def test_validation_curves_show_the_model_beside_the_baselines(plot, first):
     matplotlib.use("agg")
     ax = plot(outcomes.validation())
     matplotlib.pyplot.close(ax.figure)
     assert [text.get_text() for text in ax.get_legend().get_texts()] == [
         "This model",
-        "Plain regression",
+        "Logistic regression",
         "Random choice",
     ]
     assert ax.lines[-3].get_ydata() == pytest.approx(first)

@@ -1,7 +1,7 @@
 """Seventy years of building in the imaginary region.
 
 The history is a logit choice of lots, and shares nothing with the automaton. So calibrating on it is a
-fair exercise, and not the model finding itself.
+fair test: the model is not fitted to its own output.
 """
 
 from __future__ import annotations

@@ -76,7 +76,7 @@ def _groups(
     groups = [
         ("Streets", True, streets),
         ("Change in new volume (m³) by scenario", True, scenarios),
-        ("Against what was built", True, checks),
+        ("Compared with what was built", True, checks),
         (f"{prefix}End of {outcome.record.get('to', 'the run')}", False, final),
         (f"{prefix}Growth on the time slider", not (scenarios or checks), of("growth")),
         ("Background", True, [backdrop]),

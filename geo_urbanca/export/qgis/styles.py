@@ -21,16 +21,16 @@ from geo_urbanca.plotting.themes import (
 )
 from geo_urbanca.results import Comparison, Outcome
 
-#: The oldest QGIS that we serve. Newer ones read its files.
+#: The oldest QGIS that is supported. Newer ones read its files.
 QGIS_VERSION = "3.22.0"
 GROWTH_FIELDS = {
     "cell": "Row of the cell, from 0",
     "year": "Year of the change",
     "new_vol": "New volume so far (m³)",
-    "p_built": "Chance of a new building so far (0 to 1)",
-    "date_from": "Holds from",
-    "date_to": "Holds until",
-    "latest": "Holds at the end of the run",
+    "p_built": "Probability of a new building so far (0 to 1)",
+    "date_from": "Valid from",
+    "date_to": "Valid until",
+    "latest": "Valid at the end of the run",
 }
 #: QGIS sorts features in memory at every redraw, which is too slow for more cells than this.
 _MOST_SORTED = 50_000

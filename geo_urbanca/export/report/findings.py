@@ -1,4 +1,4 @@
-"""The report's numbers and tables, as text for a reader who is no modeller."""
+"""The report's numbers and tables, as text for a reader who is not a modeller."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from geo_urbanca.results import Comparison, Result, Validation
 MOST_ROWS = 400
 
 _SCORES: list[tuple[str, str, Callable[[float], str]]] = [
-    ("auc", "Ranking (AUC): 0.5 is chance, 1 is perfect", lambda value: _fixed(value, 3)),
+    ("auc", "Ranking (AUC): 0.5 is random, 1 is perfect", lambda value: _fixed(value, 3)),
     (
         "figure_of_merit",
         "Overlap with what was built (figure of merit): 1 is perfect",
@@ -27,8 +27,8 @@ _SCORES: list[tuple[str, str, Callable[[float], str]]] = [
     ("hits", "Hits: forecast and built", lambda value: _fixed(value, 0)),
     ("misses", "Misses: built, not forecast", lambda value: _fixed(value, 0)),
     ("false_alarms", "False alarms: forecast, not built", lambda value: _fixed(value, 0)),
-    ("brier", "Error of the chances (Brier score): 0 is perfect", lambda value: _fixed(value, 3)),
-    ("fuzzy_similarity", "Likeness, allowing near misses: 1 is perfect", lambda value: _fixed(value, 3)),
+    ("brier", "Error of the probabilities (Brier score): 0 is perfect", lambda value: _fixed(value, 3)),
+    ("fuzzy_similarity", "Similarity, allowing near misses: 1 is perfect", lambda value: _fixed(value, 3)),
     (
         "volume_error",
         "Volume forecast, against volume built: 0% is perfect",
@@ -62,7 +62,7 @@ def tiles(outcome: Result | Comparison) -> list[dict[str, str]]:
                 [f"{show(first[column].mean())} in {start}."] if column != "new_vol" and end > start else []
             )
             low, high = (show(value) for value in last[column].quantile([0.05, 0.95]))
-            remarks += [f"{low} to {high} in 9 runs of 10."] if low != high else []
+            remarks += [f"{low} to {high} in 90% of runs."] if low != high else []
             found.append({"value": show(last[column].mean()), "label": label, "remark": " ".join(remarks)})
     if "p_built" in outcome.cells:
         built, remark = outcome.cells["p_built"].sum(), f"Out of {len(outcome.cells):,} in all."
@@ -71,7 +71,7 @@ def tiles(outcome: Result | Comparison) -> list[dict[str, str]]:
 
 
 def score_tiles(validation: Validation) -> list[dict[str, str]]:
-    """Return the model's main scores, each beside those of its rivals."""
+    """Return the model's main scores, each beside those of the baselines."""
     scores = _on(validation.scores, "model")
     found = []
     for column, label, decimals in (
@@ -80,9 +80,9 @@ def score_tiles(validation: Validation) -> list[dict[str, str]]:
         ("hits", "cells forecast and really built on", 0),
     ):
         if column in scores and "model" in scores.index:
-            rivals = [name for name in ("logit", "random") if name in scores.index]
+            baselines = [name for name in ("logit", "random") if name in scores.index]
             remark = " ".join(
-                f"{MODELS[name]}: {_fixed(scores.loc[name, column], decimals)}." for name in rivals
+                f"{MODELS[name]}: {_fixed(scores.loc[name, column], decimals)}." for name in baselines
             )
             found.append(
                 {"value": _fixed(scores.loc["model", column], decimals), "label": label, "remark": remark}
@@ -146,7 +146,7 @@ def score_rows(validation: Validation) -> list[list[str]]:
 
 
 def coverage_rows(validation: Validation) -> list[list[str]]:
-    """Return how often the 90% bands held the truth."""
+    """Return how often the 90% bands contained the observed value."""
     return [
         [plain(level), _fixed(row["count"], 0), percent(row["share"])]
         for level, row in _on(validation.coverage, "level").iterrows()

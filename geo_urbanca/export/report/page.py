@@ -16,13 +16,13 @@ from geo_urbanca.plotting import charts, themes
 from geo_urbanca.results import Comparison, Outcome, Result, Validation
 
 _CAPTIONS = {
-    "p_built": "The share of the runs in which a new building goes up on each cell.",
+    "p_built": "The share of the runs in which each cell gets a new building.",
     "new_vol": "What is built on each cell, as a mean if there are several runs. A house is about 500 m³.",
     "main_use": "What each cell is mostly used for at the end.",
     "vol_left": "What the plan would still allow to be built at the end.",
     "q_home": "How the model's rules score each place for living.",
-    "rent_home": "The rent that follows from that score. It compares places, and is no valuation.",
-    "outcome": "The cells that the model found likeliest, against those that were really built on.",
+    "rent_home": "The rent that follows from that score. It compares places, and is not a valuation.",
+    "outcome": "The cells that the model found most likely, compared with those really built on.",
     "obs_vol": "What was really built in these years.",
 }
 _STREETS = "Central streets are those from which the rest of the network is reached in the fewest steps."
@@ -122,9 +122,7 @@ def _comparison(comparison: Comparison, report_maps: ReportMaps) -> dict[str, An
     changes = {name: themes.drawn_change(table) for name, table in comparison.differences.items()}
     theme = themes.difference_theme(map(report_maps.reduce, changes.values()))
     clear = comparison.zones[~comparison.zones["noise"].astype(bool)]
-    caption = (
-        "Orange cells get more than in the baseline, purple ones less. Pale ones may differ only by chance."
-    )
+    caption = "Orange cells get more than in the baseline, purple ones less. Pale differences may be noise."
     scenarios = [
         {
             "name": name,
@@ -143,17 +141,17 @@ def _validation(validation: Validation, report_maps: ReportMaps) -> dict[str, An
         (
             charts.plot_toc,
             validation.toc,
-            "The higher a curve, the sooner its likeliest cells include those built on.",
+            "A higher curve is better: more of its most likely cells were really built on.",
         ),
         (
             charts.plot_reliability,
             validation.reliability,
-            "On the diagonal, a chance of 30% comes true 3 times in 10.",
+            "On the diagonal, 30% of the cells with a probability of 30% were built on.",
         ),
         (
             charts.plot_scales,
             validation.scales,
-            "A near miss stops counting once both cells lie in one square.",
+            "A near miss is not an error if both cells lie in the same square.",
         ),
     ]
     return {

@@ -28,7 +28,7 @@ const shapes = decode(town.shapes).sort((a, b) => b.size - a.size);
 const streets = decode(town.streets);
 const standing = classesOf(town.standing);
 
-class Sheet {
+class MapView {
   constructor(figure) {
     this.map = town.maps[figure.dataset.map];
     this.classes = classesOf(this.map.classes);
@@ -109,21 +109,21 @@ class Sheet {
   }
 }
 
-function connectSlider(slider, sheet) {
+function connectSlider(slider, view) {
   const totals = JSON.parse(slider.dataset.totals);
   const play = document.getElementById("play");
   let timer = 0;
   const show = () => {
     const step = slider.value - slider.min;
-    sheet.classes = classesOf(sheet.map.classes);
-    for (const [gaps, letters] of sheet.map.changes.slice(0, step)) {
+    view.classes = classesOf(view.map.classes);
+    for (const [gaps, letters] of view.map.changes.slice(0, step)) {
       const now = classesOf(letters);
       let shape = 0;
-      gaps.forEach((gap, at) => { sheet.classes[shape += gap] = now[at]; });
+      gaps.forEach((gap, at) => { view.classes[shape += gap] = now[at]; });
     }
     document.getElementById("year-shown").textContent = slider.value;
     document.getElementById("year-totals").textContent = totals[step];
-    sheet.draw();
+    view.draw();
   };
   const stop = () => { clearInterval(timer); timer = 0; play.textContent = "Play"; };
   slider.oninput = slider.onchange = () => { stop(); show(); };
@@ -142,9 +142,9 @@ function connectSlider(slider, sheet) {
 }
 
 for (const figure of document.querySelectorAll("[data-map]")) {
-  const sheet = new Sheet(figure);
+  const view = new MapView(figure);
   const slider = figure.querySelector("input");
-  if (slider) connectSlider(slider, sheet);
+  if (slider) connectSlider(slider, view);
 }
-// Paper cannot be unfolded.
+// Closed sections cannot be opened on paper.
 addEventListener("beforeprint", () => document.querySelectorAll("details").forEach((each) => { each.open = true; }));

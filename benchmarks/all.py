@@ -1,4 +1,4 @@
-"""Run every benchmark behind the table of targets in docs/performance.md, one after another.
+"""Run every benchmark behind the first table in docs/performance.md, one after another.
 
 python benchmarks/all.py
 """

@@ -8,15 +8,12 @@ A town is calibrated on 1985-2000 by the command itself, from its raw files and 
 
 from __future__ import annotations
 
-import os
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import pandas as pd
-from prepare import ROOT, write_study
+from common import ROOT, run_command, write_study
 
 import geo_urbanca as ca
 
@@ -27,17 +24,10 @@ def time_town(name: str) -> None:
     """Print the wall time, the CPU time and the peak memory of `calibrate`."""
     with tempfile.TemporaryDirectory() as folder:
         study, output = write_study(name, Path(folder)), Path(folder) / "params.toml"
-        words = [sys.executable, "-m", "geo_urbanca", "calibrate", study, "--from", "1985", "--to", "2000"]
-        began = time.perf_counter()
-        job = subprocess.Popen([*words, "-o", output], env=os.environ | {"GEO_URBANCA_CACHE": "off"})
-        used = ""
-        if hasattr(os, "wait4"):
-            usage = os.wait4(job.pid, 0)[2]
-            peak = usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
-            used = f", {usage.ru_utime + usage.ru_stime:.1f} s of CPU, {peak:.2f} GB at most"
-        job.wait()
-        count = len(ca.read_parameters(output).estimates)
-        print(f"{name}: {count} parameters in {time.perf_counter() - began:.1f} s{used}\n")
+        cost = run_command(
+            "calibrate", study, "--from", 1985, "--to", 2000, "-o", output, GEO_URBANCA_CACHE="off"
+        )
+        print(f"{name}: {len(ca.read_parameters(output).estimates)} parameters in {cost}")
 
 
 def recovery() -> None:

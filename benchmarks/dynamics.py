@@ -3,46 +3,24 @@
 python benchmarks/dynamics.py [ode] [branch] [sweep] [gap] [merged]
 """
 
-import os
 import sys
 import tempfile
-import time
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
+
+from common import timed, town_path
 
 import geo_urbanca as ca
 
-TOWNS = Path(os.environ.get("GEO_URBANCA_TOWNS", Path(__file__).parents[2] / "shared" / "data"))
 RHO = "processes.move_in_office.rho"
 
 
 def vallirana(cells: str, folder: Path) -> ca.City:
     """Return the town on its "parcels" or its "blocks", as init reads it."""
-    files, study = TOWNS / "vallirana", folder / f"{cells}.toml"
+    files, study = town_path("vallirana"), folder / f"{cells}.toml"
     layers = {"cells": files / f"{cells}.shp", "buildings": files / "buildings.shp"}
     ca.init_study(study, **layers, streets=files / "streets.osm", year=2019)
     return ca.City.from_study(study, seed=1)
-
-
-def peak_memory() -> str:
-    """Return the most memory that this process has held, where the system tells."""
-    if sys.platform == "win32":
-        return "unknown"
-    import resource
-
-    unit = 1 if sys.platform == "darwin" else 1024
-    return f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6:.0f} MB"
-
-
-@contextmanager
-def timed(what: str) -> Iterator[None]:
-    """Print how long a block takes."""
-    wall, cpu = time.perf_counter(), time.process_time()
-    yield
-    times = f"{time.perf_counter() - wall:.1f} s ({time.process_time() - cpu:.1f} s of CPU)"
-    print(f"{what}: {times}; peak memory so far {peak_memory()}", flush=True)
 
 
 def gap(name: str, city: ca.City) -> None:
@@ -59,15 +37,14 @@ def main(parts: list[str], folder: Path) -> None:
     parcels = vallirana("parcels", folder) if {"ode", "sweep", "merged"} & set(parts) else None
     if "ode" in parts:
         ca.run(blocks, to=2020, method="ode")  # loads the compiled code
-        with timed("20 years of the parcels by ODE"):
-            ca.run(parcels, to=2039, method="ode")
+        print(f"20 years of the parcels by ODE: {timed(ca.run, parcels, to=2039, method='ode')[1]}")
     if "branch" in parts:
-        with timed(f"One branch on the blocks, {RHO} from 1 to 16"):
-            found = ca.sweep(blocks, RHO, 1, 16, branches=1, runs=0)
+        found, cost = timed(ca.sweep, blocks, RHO, 1, 16, branches=1, runs=0)
+        print(f"One branch on the blocks, {RHO} from 1 to 16: {cost}")
         print(f"  {len(found.branches)} points.", *found.summary)
     if "sweep" in parts:
-        with timed("The same from the parcels, with the search for other branches and the runs"):
-            found = ca.sweep(parcels, RHO, 1, 16)
+        found, cost = timed(ca.sweep, parcels, RHO, 1, 16)
+        print(f"The same from the parcels, with the search for other branches and the runs: {cost}")
         print(f"  {len(found.branches)} points.", *found.summary)
     if "gap" in parts:
         gap("Blocks", blocks)

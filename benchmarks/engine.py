@@ -2,7 +2,7 @@
 
     python benchmarks/engine.py [speed] [error]
 
-With no argument it runs both. The town is read from $GEO_URBANCA_TOWNS or ../shared/data.
+With no argument it runs both.
 """
 
 from __future__ import annotations
@@ -14,7 +14,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from prepare import write_study
+from common import write_study
 from scipy import sparse
 
 import geo_urbanca as ca

@@ -2,22 +2,20 @@
 
     python benchmarks/ensemble.py [workers] [memory] [noise] [stop] [--runs N]
 
-The first two use Vallirana, from $GEO_URBANCA_TOWNS; the others use the imaginary region.
+The first two use Vallirana; the others use the imaginary region.
 """
 
 from __future__ import annotations
 
 import argparse
-import os
 import signal
 import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
-from prepare import ROOT, write_study
+from common import ROOT, command, run_command, timed, write_study
 
 from geo_urbanca.city import City
 from geo_urbanca.forecast import run
@@ -30,12 +28,6 @@ SCENARIOS = {
 }
 
 
-def command(study: Path, to: int, runs: int, output: Path) -> list[str]:
-    """Return the arguments of one ``geo-urbanca run``."""
-    options = ["--to", to, "--runs", runs, "--seed", 1, "-o", output]
-    return [sys.executable, "-m", "geo_urbanca", "run", *map(str, [study, *options])]
-
-
 def workers(folder: Path, runs: int) -> None:
     """Time the same ensemble on one worker and on two, in turn."""
     city = City.from_study(write_study("vallirana", folder), seed=1)
@@ -43,9 +35,7 @@ def workers(folder: Path, runs: int) -> None:
     times: dict[int, list[float]] = {1: [], 2: []}
     for _ in range(3):
         for count, taken in times.items():
-            began = time.perf_counter()
-            run(city, to=2039, runs=runs, workers=count)
-            taken.append(time.perf_counter() - began)
+            taken.append(timed(run, city, to=2039, runs=runs, workers=count)[1].wall)
     one, two = min(times[1]), min(times[2])
     print(f"Vallirana, 20 years, {runs} runs, best of 3: one worker {one:.1f} s, two {two:.1f} s")
     print(f"Two workers are {one / two:.2f}× as fast")
@@ -56,15 +46,9 @@ def memory(folder: Path, runs: int) -> None:
     study, peaks = write_study("vallirana", folder), []
     # The first call fills the caches, whose making takes memory of its own.
     for count in (1, 10, 1000):
-        began = time.perf_counter()
-        child = subprocess.Popen(command(study, 2039, count, folder / "out"), stdout=subprocess.DEVNULL)
-        _, status, usage = os.wait4(child.pid, 0)
-        if status:
-            sys.exit("The run failed.")
-        peaks.append(usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
-        print(
-            f"Vallirana, 20 years, {count:,} runs: {peaks[-1]:.0f} MiB, {time.perf_counter() - began:.0f} s"
-        )
+        cost = run_command("run", study, "--to", 2039, "--runs", count, "--seed", 1, "-o", folder / "out")
+        peaks.append(cost.peak)
+        print(f"Vallirana, 20 years, {count:,} runs: {cost}")
     print(f"1,000 runs take {peaks[2] / peaks[1]:.2f}× the memory of 10")
 
 
@@ -102,7 +86,8 @@ def stop(folder: Path, runs: int) -> None:
     # A background job ignores Ctrl-C, and would hand that on to the command.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     with subprocess.Popen(
-        command(IMAGINARY, 2040, 10_000, folder / "stopped"), stderr=subprocess.PIPE
+        command("run", IMAGINARY, "--to", 2040, "--runs", 10_000, "-o", folder / "stopped"),
+        stderr=subprocess.PIPE,
     ) as child:
         while child.poll() is None and not (folder / "stopped" / ".resume").exists():
             time.sleep(0.1)

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from prepare import TOWNS, write_study
+from common import town_path, write_study
 
 import geo_urbanca as ca
 from geo_urbanca.calibration.observed import observe
@@ -85,7 +85,7 @@ def network(study: Path, options: argparse.Namespace) -> None:
 
 def values(study: Path, options: argparse.Namespace) -> None:
     """Print Spearman's correlation of Q with the land value of single-family lots."""
-    rows = pd.read_csv(TOWNS / "bellingham" / "assessor.csv", dtype={"USE_CODE": str})
+    rows = pd.read_csv(town_path("bellingham/assessor.csv"), dtype={"USE_CODE": str})
     rows = rows[rows["USE_CODE"].str.startswith("101", na=False) & (rows["LAND_VAL"] > 0)]
     value = rows.drop_duplicates("LOC_ID", keep=False).set_index("LOC_ID")["LAND_VAL"]
     since, start, _ = options.years

@@ -2,7 +2,7 @@
 
     python benchmarks/network.py [exact] [sampled] [rings] [error] [scale]
 
-With no argument it runs them all. The towns are read from $GEO_URBANCA_TOWNS or ../shared/data.
+With no argument it runs them all.
 pandana is only a peer: install it in an environment of its own, and name that environment's Python in
 $GEO_URBANCA_PANDANA. Peak memory is read from the operating system, which must be Linux or macOS.
 """
@@ -14,13 +14,11 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import geopandas as gpd
 import numpy as np
+from common import timed, town_path
 from scipy.sparse import csgraph
 
 from geo_urbanca._utils.crs import metric_crs
@@ -32,7 +30,6 @@ from geo_urbanca.network.graph.integration import integration_in_space
 from geo_urbanca.network.graph.joining import join_streets
 from geo_urbanca.network.graph.street_graph import StreetGraph, build_graph
 
-TOWNS = Path(os.environ.get("GEO_URBANCA_TOWNS", Path(__file__).parents[2] / "shared" / "data"))
 RINGS = {
     "near": RingSpec("straight", (75, 200)),
     "walk": RingSpec("walk", (3, 6, 10)),
@@ -41,19 +38,9 @@ RINGS = {
 }
 
 
-def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[Any, float, float]:
-    """Return the result, and the least seconds on the clock and on the processors."""
-    times = []
-    for _ in range(repeats):
-        clock, cpu = time.perf_counter(), time.process_time()
-        result = work()
-        times.append((time.perf_counter() - clock, time.process_time() - cpu))
-    return result, *np.min(times, axis=0)
-
-
 def street_graph(file: str) -> StreetGraph:
     """Return a town's street graph at the default settings."""
-    lines = read_streets(TOWNS / file).lines
+    lines = read_streets(town_path(file)).lines
     lines = lines[tags.is_street(lines)].to_crs(metric_crs(lines))
     return build_graph(*join_streets(lines, np.zeros((0, 2)), NetworkSettings(), [])[:2], NetworkSettings())
 
@@ -77,31 +64,25 @@ def exact() -> None:
     """Time exact integration of Vallirana against SciPy's all-pairs search."""
     graph = street_graph("vallirana/streets.osm")
     xy, u, v = largest_piece(graph.xy, graph.u, graph.v)
-    (ours, _), clock, cpu = timed(lambda: integration_in_space(xy, u, v, 50, len(xy)), 20)
-    theirs, their_clock, their_cpu = timed(lambda: scipy_integration(len(xy), u, v), 3)
+    (ours, _), cost = timed(integration_in_space, xy, u, v, 50, len(xy), repeats=20)
+    theirs, plain = timed(scipy_integration, len(xy), u, v, repeats=3)
     print(f"Exact integration, Vallirana, {len(xy):,} vertices; differs by {abs(ours - theirs).max():.0e}")
-    print(f"  ours {clock:.4f} s ({cpu:.4f} s CPU), SciPy {their_clock:.3f} s ({their_cpu:.3f} s CPU)")
-    print(f"  {their_clock / clock:.0f} times as fast ({their_cpu / cpu:.0f} by CPU time); the target is 10")
+    print(f"  ours {cost.wall:.4f} s, SciPy {plain.wall:.3f} s")
+    print(f"  {plain.wall / cost.wall:.0f} times as fast ({plain.cpu / cost.cpu:.0f} by CPU time)")
 
 
 def sampled() -> None:
     """Time sampled integration of Porto against SciPy from every vertex, timed on 1,000 of them."""
     graph = street_graph("porto/streets.osm.pbf")
     xy, u, v = largest_piece(graph.xy, graph.u, graph.v)
-    (ours, stated), clock, cpu = timed(lambda: integration_in_space(xy, u, v, 50, 0), 2)
+    (ours, stated), cost = timed(integration_in_space, xy, u, v, 50, 0, repeats=2)
     some = np.random.default_rng(1).choice(len(xy), 1000, replace=False)
-    parts, their_clock, their_cpu = timed(
-        lambda: [scipy_integration(len(xy), u, v, part) for part in np.split(some, 5)]
-    )
-    their_clock, their_cpu = their_clock * len(xy) / len(some), their_cpu * len(xy) / len(some)
+    parts, plain = timed(lambda: [scipy_integration(len(xy), u, v, part) for part in np.split(some, 5)])
+    wall, cpu = plain.wall * len(xy) / len(some), plain.cpu * len(xy) / len(some)
     wrong = abs(ours[some] / np.concatenate(parts) - 1)
     print(f"Sampled integration, Porto, {len(xy):,} vertices")
-    print(
-        f"  ours {clock:.2f} s ({cpu:.2f} s CPU), SciPy about {their_clock:,.0f} s ({their_cpu:,.0f} s CPU)"
-    )
-    print(
-        f"  {their_clock / clock:,.0f} times as fast ({their_cpu / cpu:,.0f} by CPU time); the target is 500"
-    )
+    print(f"  ours, a sample: {cost.wall:.2f} s. SciPy, exact: about {wall:,.0f} s")
+    print(f"  {wall / cost.wall:,.0f} times as fast ({cpu / cost.cpu:,.0f} by CPU time)")
     print(
         f"  {(wrong < 0.01).mean():.1%} within 1%; "
         f"99% within {np.quantile(wrong, 0.99):.2%} (stated: {stated:.2%})"
@@ -144,9 +125,9 @@ def rings() -> None:
             equal = np.load(Path(folder) / "rings.npy") == np.load(Path(folder) / "pandana.npy")
         print(f"  pandana {describe(theirs)}")
         clock, cpu, peak, added = (theirs[key] / ours[key] for key in ("clock", "cpu", "peak", "added"))
-        print(f"  {clock:.1f} times as fast ({cpu:.1f} by CPU time); the target is 2")
+        print(f"  {clock:.1f} times as fast ({cpu:.1f} by CPU time)")
         print(f"  {equal.mean():.2%} of the sums are equal")
-        print(f"  {1 / peak:.2f} of the peak memory ({1 / added:.2f} without imports); the target is 0.25")
+        print(f"  {1 / peak:.2f} of the peak memory ({1 / added:.2f} without imports)")
 
 
 def describe(job: dict[str, float]) -> str:
@@ -166,8 +147,8 @@ def error() -> None:
     print("Error of macro-cells in the sum up to each ring's outer edge, over cells: median, 95th percentile")
     for town, (buildings, file) in towns.items():
         only = {"layer": "multipolygons", "where": "building IS NOT NULL"} if buildings == file else {}
-        cells = gpd.read_file(TOWNS / buildings, on_invalid="ignore", **only).geometry.dropna()
-        cells, streets = cells.to_crs(metric_crs(cells)), read_streets(TOWNS / file)
+        cells = gpd.read_file(town_path(buildings), on_invalid="ignore", **only).geometry.dropna()
+        cells, streets = cells.to_crs(metric_crs(cells)), read_streets(town_path(file))
         coarse = build_access(cells, streets, RINGS, NetworkSettings()).rings
         wanted = {
             name: RINGS[name] for name, each in coarse.items() if each.error and each.n_pairs > each.n_groups

@@ -6,30 +6,21 @@ Imports are inside the jobs, because pandana's environment has no geo_urbanca, a
 from __future__ import annotations
 
 import json
-import resource
 import sys
-import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-
-
-def peak_megabytes() -> float:
-    """Return the most memory that this process has held."""
-    status = Path("/proc/self/status")
-    if status.exists():  # on Linux getrusage would count the parent's peak too
-        return int(status.read_text(encoding="utf-8").split("VmHWM:")[1].split()[0]) * 1024 / 1e6
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+from common import peak_memory, timed
 
 
 def measured(work: Callable[[], dict[str, float]]) -> None:
     """Do the work, and print its figures with its time and memory."""
-    before, clock, cpu = peak_megabytes(), time.perf_counter(), time.process_time()
-    figures = work()
-    figures |= {"clock": time.perf_counter() - clock, "cpu": time.process_time() - cpu}
-    print(json.dumps(figures | {"peak": peak_megabytes(), "added": peak_megabytes() - before}))
+    before = peak_memory()
+    figures, cost = timed(work)
+    memory = {"peak": 1000 * cost.peak, "added": 1000 * (cost.peak - before)}  # MB
+    print(json.dumps(figures | memory | {"clock": cost.wall, "cpu": cost.cpu}))
 
 
 def rings(folder: str) -> None:

@@ -8,22 +8,17 @@ not part of this.
 
 from __future__ import annotations
 
-import multiprocessing
-import os
 import sys
 import tempfile
-import time
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
 import shapely
+from common import in_new_process, timed, write_study
 
 from geo_urbanca.prepare.loaded_study import prepare_town
 
-ROOT = Path(__file__).resolve().parents[1]
-TOWNS = Path(os.environ.get("GEO_URBANCA_TOWNS", ROOT.parent / "shared" / "data")).resolve()
 DEFAULT = ("vallirana", "bellingham", "northampton", "liechtenstein", "10000", "100000")
 GENERATED = """year = 2020
 cells = { path = "cells.gpkg", zone = "zone" }
@@ -31,22 +26,8 @@ buildings = { path = "buildings.gpkg", year = "year", floors = "floors" }
 """
 
 
-def write_study(name: str, folder: Path) -> Path:
-    """Write a study of a real town, or generate a town of that many parcels."""
-    if name.isdigit():
-        generate(int(name), folder)
-        text = GENERATED
-    elif name == "liechtenstein":
-        text = f'year = 2024\nosm.path = "{(TOWNS / name).as_posix()}/liechtenstein.osm.pbf"\n'
-    else:
-        text = (ROOT / "data" / f"{name}.toml").read_text(encoding="utf-8")
-        text = text.replace('path = "', f'path = "{(TOWNS / name).as_posix()}/')
-    (folder / "study.toml").write_text(text, encoding="utf-8")
-    return folder / "study.toml"
-
-
-def generate(count: int, folder: Path) -> None:
-    """Write blocks of back-to-back lots, askew to the axes, with a house on four in five."""
+def generate(count: int, folder: Path) -> Path:
+    """Write blocks of back-to-back lots, askew to the axes, with a house on 80% of them, and their study."""
     rng = np.random.default_rng(1)
     row, column = np.divmod(np.arange(count), round(count**0.5))
     x, y = 20.0 * column + 10 * (column // 8), 30.0 * row + 10 * (row // 2)
@@ -66,37 +47,23 @@ def generate(count: int, folder: Path) -> None:
         gpd.GeoDataFrame(columns, geometry=turned, crs=32631).to_file(
             folder / f"{name}.gpkg", SPATIAL_INDEX="NO"
         )
+    (folder / "study.toml").write_text(GENERATED, "utf-8")
+    return folder / "study.toml"
 
 
 def measure(study: Path) -> str:
     """Prepare a town and return its row of figures."""
-    wall, cpu = time.perf_counter(), time.process_time()
-    town = prepare_town(study)
-    wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
-    return f"{len(town.cells):>11,}{wall:>10.1f}{cpu:>10.1f}{peak_memory():>12}"
-
-
-def peak_memory() -> str:
-    """Return this process's peak memory in GB, where the system tells it."""
-    if sys.platform == "win32":
-        return "unknown"
-    import resource
-
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return f"{peak / (1e9 if sys.platform == 'darwin' else 1e6):.2f}"
+    town, cost = timed(prepare_town, study)
+    return f"{len(town.cells):>11,} cells: {cost}"
 
 
 def main() -> None:
     """Print a row for each town."""
-    print(f"{'Town':<14}{'Cells':>11}{'Wall (s)':>10}{'CPU (s)':>10}{'Peak (GB)':>12}")
-    context = multiprocessing.get_context("spawn")
     for name in sys.argv[1:] or DEFAULT:
-        with (
-            tempfile.TemporaryDirectory() as folder,
-            ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool,
-        ):
-            study = pool.submit(write_study, name, Path(folder)).result()
-            print(f"{name:<14}{pool.submit(measure, study).result()}", flush=True)
+        with tempfile.TemporaryDirectory() as scratch:
+            folder = Path(scratch)
+            study = generate(int(name), folder) if name.isdigit() else write_study(name, folder)
+            print(f"{name:<14}{in_new_process(measure, study)}", flush=True)
 
 
 if __name__ == "__main__":

@@ -8,19 +8,18 @@ walking and driving rings, and demand is in proportion to the town. Each size ha
 
 from __future__ import annotations
 
-import multiprocessing
 import os
 import sys
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
-from network_jobs import grid_town, peak_megabytes
+from common import in_new_process, peak_memory
+from network_jobs import grid_town
 
 import geo_urbanca as ca
 
@@ -34,7 +33,7 @@ demand = { growth = 0.007 }
 
 
 def generate(count: int, folder: Path) -> None:
-    """Write lots, a building on four in five of them, the streets and the study."""
+    """Write lots, a building on 80% of them, the streets and the study."""
     rng = np.random.default_rng(1)
     lots, streets = grid_town(count)
     west, south = lots.bounds.minx.to_numpy(), lots.bounds.miny.to_numpy()
@@ -71,7 +70,7 @@ def measure(folder: Path) -> list[float]:
     ca.export.write(result, folder / "out")
     marks.append(time.perf_counter())
     events, report = sum(result.record["events"].values()), (folder / "out" / "report.html").stat().st_size
-    return [*np.diff(marks), marks[-1] - marks[0], peak_megabytes() / 1e3, events / 1e3, report / 1e6]
+    return [*np.diff(marks), marks[-1] - marks[0], peak_memory(), events / 1e3, report / 1e6]
 
 
 def main() -> None:
@@ -81,12 +80,9 @@ def main() -> None:
     before = None
     # The first, small town is not shown: it only compiles the kernels.
     for number, count in enumerate([2000, *map(int, sys.argv[1:] or (10_000, 100_000, 1_000_000))]):
-        with (
-            tempfile.TemporaryDirectory() as folder,
-            ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool,
-        ):
-            pool.submit(generate, count, Path(folder)).result()
-            row = np.array(pool.submit(measure, Path(folder)).result())
+        with tempfile.TemporaryDirectory() as folder:
+            in_new_process(generate, count, Path(folder))
+            row = np.array(in_new_process(measure, Path(folder)))
         if number:
             print(f"{count:>13,}" + "".join(f"{value:>13,.2f}" for value in row), flush=True)
             if before is not None:

@@ -74,17 +74,24 @@ def require_overlap(layer: gpd.GeoDataFrame, name: str, cells: gpd.GeoDataFrame,
     if extents_meet(seen, theirs + reach):
         return
     raise InputError(
-        f"does not overlap the cells. It spans {_extent(own, layer.crs)}; "
-        f"the cells span {_extent(theirs, cells.crs)}.",
+        f"does not overlap the cells. It spans {extent_text(layer)}; the cells span {extent_text(cells)}.",
         "Check that both cover the same town. If a CRS is missing or wrong, set `crs` for that file in "
         "the study (init takes --crs for files that have none).",
         name,
     )
 
 
-def _extent(bounds: Floats, crs: CRS | None) -> str:
-    west, south, east, north = (f"{value:.{4 if np.abs(bounds).max() <= 360 else 0}f}" for value in bounds)
-    return f"x {west} to {east}, y {south} to {north} ({crs.name if crs else 'no CRS'})"
+def extent_text(layer: gpd.GeoDataFrame | gpd.GeoSeries) -> str:
+    """Say where a layer lies, for a message: its bounds, its CRS, and roughly where that is on Earth."""
+    west, south, east, north = layer.total_bounds
+    text = f"x {west:.8g} to {east:.8g}, y {south:.8g} to {north:.8g}"
+    if layer.crs is None or layer.crs.is_engineering:
+        return f"{text} (no CRS)"
+    if layer.crs.is_geographic:
+        return f"{text} ({layer.crs.name})"
+    centre = shapely.Point((west + east) / 2, (south + north) / 2)
+    place = gpd.GeoSeries([centre], crs=layer.crs).to_crs(4326).iloc[0]
+    return f"{text} ({layer.crs.name}, near longitude {place.x:.2f}, latitude {place.y:.2f})"
 
 
 def overlay(shapes: Shapes, targets: Shapes) -> tuple[Ints, Ints, Floats]:

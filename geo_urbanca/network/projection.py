@@ -10,6 +10,7 @@ from pyproj import CRS
 from geo_urbanca._utils.arrays import Bools, Floats
 from geo_urbanca._utils.points import CellPoints
 from geo_urbanca.errors import InputError, Note
+from geo_urbanca.io.geometry import extent_text
 from geo_urbanca.io.streets import tags
 from geo_urbanca.io.streets.transport_network import KINDS, Streets
 
@@ -40,8 +41,8 @@ def project_streets(
         notes.append(Note("assumed", "The streets have no CRS, and were taken as longitude and latitude."))
     if len(lines) and not _near(placed, extent, OVERLAP).any():
         raise InputError(
-            f"the streets do not overlap the cells. The streets span {_extent(lines)}; "
-            f"the cells span {_extent(cells)}.",
+            f"the streets do not overlap the cells. The streets span {extent_text(lines)}; "
+            f"the cells span {extent_text(cells)}.",
             "Check that both cover the same town, and that each has the right CRS.",
         )
     placed = placed[np.isfinite(placed.bounds.to_numpy()).all(axis=1)].reset_index(drop=True)
@@ -65,18 +66,3 @@ def _near(lines: gpd.GeoDataFrame, extent: shapely.Polygon, metres: float) -> Bo
     box = lines.bounds.to_numpy()
     low, high = np.array([west, south]) - metres, np.array([east, north]) + metres
     return (box[:, :2] <= high).all(axis=1) & (box[:, 2:] >= low).all(axis=1)
-
-
-def _extent(layer: gpd.GeoDataFrame | gpd.GeoSeries) -> str:
-    west, south, east, north = layer.total_bounds
-    text = f"x {west:.8g} to {east:.8g}, y {south:.8g} to {north:.8g}"
-    if layer.crs is None or layer.crs.is_engineering:
-        return f"{text} (no CRS)"
-    if layer.crs.is_geographic:
-        return f"{text} ({layer.crs.name})"
-    middle = gpd.GeoSeries([shapely.Point((west + east) / 2, (south + north) / 2)], crs=layer.crs).to_crs(
-        4326
-    )
-    return (
-        f"{text} ({layer.crs.name}, near longitude {middle.x.iloc[0]:.2f}, latitude {middle.y.iloc[0]:.2f})"
-    )

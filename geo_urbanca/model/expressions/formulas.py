@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import threading
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 
@@ -63,6 +64,12 @@ class DefinitionStack:
             raise self.error(f"it is longer than {LONGEST_TEXT:,} characters.", "Split it into named parts.")
 
 
+def parse_expression(text: str) -> ast.Expression:
+    """Return the syntax tree of a formula or a filter, which may span several lines."""
+    with _PARSING, warnings.catch_warnings(action="ignore"):
+        return ast.parse(" ".join(text.splitlines()).strip(), mode="eval")
+
+
 def is_local(node: Expr) -> bool:
     """Say whether only an event in the cell itself can change the expression."""
     return node.afar.isdisjoint(DYNAMIC) and not any(name.startswith("@") for name in node.afar)
@@ -96,8 +103,7 @@ class Formulas:
         """Return the expression for a formula, in which `extra` names (earlier goods) are known too."""
         self.trail.check_length(text)
         try:
-            with _PARSING:
-                tree = ast.parse(" ".join(text.splitlines()).strip(), mode="eval")
+            tree = parse_expression(text)
         except (SyntaxError, ValueError, RecursionError, MemoryError):
             remedy = (
                 'Use names, numbers, + - * / ** and brackets. Write any other name as column("its name").'

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import ast
 import operator
-import warnings
 from collections.abc import Callable
 from functools import reduce
 from typing import Any
@@ -15,7 +14,7 @@ import pandas as pd
 from geo_urbanca._utils.arrays import Bools
 from geo_urbanca._utils.text import as_code, equals_text
 from geo_urbanca.errors import InputError, suggest
-from geo_urbanca.model.expressions.formulas import DEEPEST_NESTING
+from geo_urbanca.model.expressions.formulas import DEEPEST_NESTING, parse_expression
 
 _OPERATORS: dict[type[ast.AST], Callable[[Any, Any], Any]] = {
     ast.Add: operator.add,
@@ -38,8 +37,7 @@ _GRAMMAR = (
 def matching(cells: pd.DataFrame, text: str) -> Bools:
     """Return which rows meet a filter. Text is compared without case, and a missing value meets no test."""
     try:
-        with warnings.catch_warnings(action="ignore"):
-            tree = ast.parse(" ".join(text.splitlines()).strip(), mode="eval")
+        tree = parse_expression(text)
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise InputError(f"{text[:200]!r} is not a filter.", _GRAMMAR) from None
     level: list[ast.AST] = [tree]

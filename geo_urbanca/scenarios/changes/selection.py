@@ -18,7 +18,7 @@ from geo_urbanca._utils.cache import file_hash
 from geo_urbanca._utils.crs import metric_crs, parse_crs
 from geo_urbanca.errors import InputError, Note, under
 from geo_urbanca.io.files import files_of, split_layer
-from geo_urbanca.io.geometry import projected
+from geo_urbanca.io.geometry import extent_text, projected
 from geo_urbanca.io.layers import read_layer
 from geo_urbanca.prepare.zones import cells_in_zone
 from geo_urbanca.scenarios.changes.filters import matching
@@ -132,10 +132,7 @@ class CellSelector:
             remedy = "Draw it larger, or give a point in each cell that is meant."
             raise InputError("it selects no cell, because it covers less than half of each.", remedy)
         if not found.any():
-            ours, theirs = (
-                "x {0:.7g} to {2:.7g}, y {1:.7g} to {3:.7g}".format(*each.total_bounds)
-                for each in (layer, self._cells)
-            )
+            ours, theirs = extent_text(layer), extent_text(self._cells)
             cause = f"it selects no cell: it lies at {ours}, and the cells at {theirs}."
             raise InputError(cause, 'Check its coordinates, and give their CRS, as in crs = "EPSG:4326".')
         return found

@@ -1,6 +1,6 @@
 """The report's maps as data: the shapes once, and for each map a class for each shape.
 
-The page draws them on canvases. A town with too many cells for that is averaged over squares, so the
+``templates/report_maps.js`` draws them. A town with too many cells for that is averaged over squares, so the
 size of the page has a limit.
 """
 

@@ -73,7 +73,10 @@ def test_the_zip_serves_qgis_3_22_to_4_with_only_qgis_and_the_standard_library(t
         metadata = configparser.ConfigParser()
         metadata.read_string(archive.read("geo_urbanca_qgis/metadata.txt").decode())
         sources = [archive.read(name) for name in archive.namelist() if name.endswith(".py")]
+        licence = archive.read("geo_urbanca_qgis/LICENSE").decode()
     general = metadata["general"]
+    assert general["license"] == "BSD-3-Clause"
+    assert "the geo-urbanca contributors" in licence
     assert (general["qgisMinimumVersion"], general["qgisMaximumVersion"]) == ("3.22", "4.99")
     assert general["version"] == __version__
     imported = set()

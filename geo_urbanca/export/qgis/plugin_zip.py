@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import sys
 import zipfile
-from importlib import resources
+from importlib import metadata, resources
 from os import PathLike
 from pathlib import Path
 
@@ -22,7 +22,8 @@ description=Forecast how a town grows, parcel by parcel.
 about=Create a study from your layers, run forecasts, compare rezonings, calibrate and validate, in the \
 Processing Toolbox. It needs the geo-urbanca command, installed in a Python outside QGIS.
 version={__version__}
-author=The geo-urbanca project
+author=the geo-urbanca contributors
+license=BSD-3-Clause
 qgisMinimumVersion=3.22
 qgisMaximumVersion=4.99
 supportsQt6=True
@@ -34,7 +35,24 @@ icon=icon.svg
 
 
 def write_plugin(path: str | PathLike[str]) -> None:
-    """Write the plugin, whole or not at all. It holds the path of this Python, and so finds the command."""
+    """Write the QGIS plugin as a zip file, for "Install from ZIP". If anything fails, nothing is written.
+
+    The plugin stores the path of this Python, and uses it to find the `geo-urbanca` command.
+
+    Parameters
+    ----------
+    path
+        The file to write. Its name must end in `.zip`. Only an earlier copy of the plugin is replaced.
+
+    Examples
+    --------
+    >>> import zipfile
+    >>> import geo_urbanca as ca
+    >>> ca.export.write_plugin("geo-urbanca.zip")
+    >>> with zipfile.ZipFile("geo-urbanca.zip") as archive:
+    ...     "geo_urbanca_qgis/metadata.txt" in archive.namelist()
+    True
+    """
     path = Path(path)
     if path.suffix.lower() != ".zip":
         raise InputError("QGIS installs plugins from .zip files only.", "End the name with .zip.", path)
@@ -47,10 +65,17 @@ def write_plugin(path: str | PathLike[str]) -> None:
         zipfile.ZipFile(work / path.name, "w", zipfile.ZIP_DEFLATED) as archive,
     ):
         archive.writestr(f"{PLUGIN}/metadata.txt", _METADATA)
+        archive.writestr(f"{PLUGIN}/LICENSE", _license())
         archive.writestr(f"{PLUGIN}/origin.json", json.dumps(origin, indent=2))
         for file in sorted((package / "qgis_plugin").iterdir(), key=lambda each: each.name):
             if file.name.endswith((".py", ".svg")):
                 archive.writestr(f"{PLUGIN}/{file.name}", file.read_bytes())
+
+
+def _license() -> str:
+    """Return the licence's text from the installed package, or else from the source tree."""
+    installed = (each.read_text("licenses/LICENSE") for each in metadata.distributions(name="geo-urbanca"))
+    return next(filter(None, installed), None) or (Path(__file__).parents[3] / "LICENSE").read_text("utf-8")
 
 
 def _is_plugin(path: Path) -> bool:

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-TOWNS = Path(os.environ.get("GEO_URBANCA_TOWNS", Path(__file__).parents[2] / "shared" / "data"))
+TOWNS = os.environ.get("GEO_URBANCA_TOWNS", "")
 
 
 def require(present, reason):
@@ -14,8 +14,10 @@ def require(present, reason):
 
 @pytest.fixture(scope="session")
 def towns():
-    require(TOWNS.is_dir(), "the real towns are absent; set GEO_URBANCA_TOWNS to their folder")
-    return TOWNS
+    require(
+        TOWNS and Path(TOWNS).is_dir(), "the real towns are absent; set GEO_URBANCA_TOWNS to their folder"
+    )
+    return Path(TOWNS).resolve()
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -23,3 +25,10 @@ def _private_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("GEO_URBANCA_CACHE", str(tmp_path_factory.mktemp("cache")))
         yield
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if not {"towns", "qgis", "browser"}.isdisjoint(item.fixturenames):
+            item.add_marker(pytest.mark.slow)

@@ -1,3 +1,5 @@
+import subprocess
+import sys
 import xml.etree.ElementTree as ET
 from itertools import pairwise
 from pathlib import Path
@@ -102,3 +104,8 @@ def test_a_seed_fixes_the_region():
     first, again, other = imaginary_region(4), imaginary_region(4), imaginary_region(5)
     assert first.streets == again.streets != other.streets
     assert first.buildings.equals(again.buildings)
+
+
+def test_the_released_command_still_writes_the_region(tmp_path):
+    subprocess.run([sys.executable, "-m", "geo_urbanca.sources.imaginary", tmp_path], check=True)
+    assert {path.name for path in tmp_path.iterdir()} == {path.name for path in KEPT.iterdir()}

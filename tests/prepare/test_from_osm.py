@@ -277,7 +277,9 @@ def test_the_real_suburb_agrees_with_pyrosm(suburb_file):
     theirs = osm.get_buildings().to_crs(cells.crs)
     assert town.buildings.area.sum() == pytest.approx(theirs.area[theirs.area >= 45].sum(), rel=0.03)
     assert cells.is_valid.all()
-    assert cells.union_all(grid_size=0.001).area == pytest.approx(cells.area.sum(), rel=1e-5)
+    assert shapely.union_all(cells.geometry, grid_size=0.001).area == pytest.approx(
+        cells.area.sum(), rel=1e-5
+    )
     pieces = gpd.overlay(town.buildings.reset_index(), cells)
     assert (pieces.area.groupby(pieces["index"]).max() > 0.95 * town.buildings.area).mean() > 0.95
     streets = osm.get_network("driving").to_crs(cells.crs).query("highway == 'residential'")

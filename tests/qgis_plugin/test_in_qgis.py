@@ -18,6 +18,8 @@ from geo_urbanca.prepare.loaded_study import prepare_town
 from geo_urbanca.study import load_study
 from tests.conftest import require
 
+pytestmark = pytest.mark.slow
+
 QGIS_PYTHON = os.environ.get("GEO_URBANCA_QGIS_PYTHON", "/usr/bin/python3")
 IMAGINARY = Path(__file__).parents[2] / "data" / "imaginary"
 NO_GROWTH = 'name = "No growth"\n[[change]]\nkind = "protect"\nzone = "houses"\n'

@@ -1,7 +1,7 @@
 """What every benchmark needs: the real towns, clocks, peak memory, and the command.
 
 The real towns are not distributed. $GEO_URBANCA_TOWNS names their folder, which has one folder for each town.
-This file imports only the standard library, because pandana's environment uses it too.
+On import this file needs only the standard library, because pandana's environment uses it too.
 """
 
 from __future__ import annotations
@@ -18,6 +18,8 @@ from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).resolve().parents[1]
+#: The towns whose buildings have years, with the year of their data.
+DATED = {"vallirana": 2019, "bellingham": 2025, "san_roman": 2019, "vilafranca": 2019, "easthampton": 2025}
 #: The units of ``ru_maxrss`` in a GB.
 _PER_GB = 1e9 if sys.platform == "darwin" else 1e9 / 1024
 
@@ -96,3 +98,19 @@ def run_command(*arguments: object, **variables: object) -> Cost:
     if status:
         sys.exit(f"geo-urbanca {arguments[0]} failed.")
     return Cost(time.perf_counter() - began, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / _PER_GB)
+
+
+def init_study(name: str, folder: Path) -> Path:
+    """Write the study that ``init`` guesses for one of DATED, with nothing added by hand."""
+    import geo_urbanca as ca
+
+    files = town_path(name)
+    buildings = next(
+        path
+        for path in (files / "assessor.csv", files / "buildings.csv", files / "buildings.shp")
+        if path.exists()
+    )
+    streets = next(files.glob("streets.*"), None)
+    study = folder / f"{name}.toml"
+    ca.init_study(study, cells=files / "parcels.shp", buildings=buildings, streets=streets, year=DATED[name])
+    return study

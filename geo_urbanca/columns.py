@@ -31,6 +31,7 @@ PLAN = {
     "plan_zone": "Zone",
     "max_height": "Maximum height (m)",
     "min_lot": "Minimum lot size (m²)",
+    "guess_lot": "Minimum lot size, if it is only inferred (m²)",
     "zone_lot": "Typical lot size in the zone (m²)",
     "allow_res": "Homes and offices allowed",
     "allow_shop": "Small shops allowed",
@@ -47,6 +48,7 @@ LOT = {
     "vol_civic": "Volume of civic buildings (m³)",
     "n_built": "Buildings (count)",
     "n_recent": "Recent buildings (count, weighted by recency)",
+    "n_lots": "Empty lots laid out by subdivision (count)",
     "lot_front": "Frontage: boundary shared with no other lot (m)",
     "lot_shape": "Compactness (1 is a circle)",
 }

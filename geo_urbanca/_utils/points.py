@@ -52,7 +52,7 @@ def cell_xy(cells: gpd.GeoDataFrame, missing: float | None = None) -> Floats:
     return xy
 
 
-def squares(xy: Floats, side: float) -> Any:
+def squares(xy: Floats, side: float, shift: Floats | float = 0.0) -> Any:
     """Return the number, from 0, of the square of a grid in which each point lies."""
-    column, row = np.floor((xy - xy.min(axis=0)) / side).astype(np.int64).T
+    column, row = np.floor((xy - xy.min(axis=0) + shift) / side).astype(np.int64).T
     return np.unique(column * (row.max() + 1) + row, return_inverse=True)[1]

@@ -15,13 +15,12 @@ import numpy as np
 from geo_urbanca._utils.arrays import Floats
 from geo_urbanca._utils.parallel import Pool
 from geo_urbanca.calibration.events import builders, open_cells
-from geo_urbanca.calibration.likelihood import relative_rate
 from geo_urbanca.calibration.observed import Observed
-from geo_urbanca.calibration.prior import Prior
 from geo_urbanca.calibration.trend import DRIVES
 from geo_urbanca.engine import Simulation
 from geo_urbanca.model import Model, TownState
 from geo_urbanca.model.expressions.gradient import BatchGradient
+from geo_urbanca.parameters.prior import Prior
 from geo_urbanca.parameters.transforms import in_order
 
 SIMULATORS = ("stochastic", "ode")
@@ -87,7 +86,7 @@ class Distance:
         uses = builders(model)
         for process in uses:
             cells = np.flatnonzero(open_cells(model, process, state))
-            batch = BatchGradient(relative_rate(model, process), model.parameters, self.names)
+            batch = BatchGradient(model.processes[process].rate, model.parameters, self.names)
             is_open[cells] = True
             if len(cells) and batch.names:
                 batch.add(state, cells)

@@ -14,11 +14,10 @@ from geo_urbanca._utils.parallel import Pool
 from geo_urbanca._utils.points import cell_xy, squares
 from geo_urbanca.calibration import distance
 from geo_urbanca.calibration.events import builders, events_of
-from geo_urbanca.calibration.likelihood import LocationLikelihood, fit_locations, informed, relative_rate
+from geo_urbanca.calibration.likelihood import LocationLikelihood, fit_locations, informed
 from geo_urbanca.calibration.observed import Later, Observed, observe
 from geo_urbanca.calibration.optimiser import Fit, solve
-from geo_urbanca.calibration.prior import Prior, can_move, usual_choice
-from geo_urbanca.calibration.sizes import fit_sizes, size_parameters
+from geo_urbanca.calibration.sizes import fit_sizes, modelled_share, size_parameters
 from geo_urbanca.calibration.trend import fit_trend
 from geo_urbanca.city import City, unpack
 from geo_urbanca.errors import InputError, Note, suggest
@@ -26,12 +25,14 @@ from geo_urbanca.model import Model
 from geo_urbanca.model.expressions.gradient import row_parameters
 from geo_urbanca.parameters.fitted import TREND, Estimate, Parameters
 from geo_urbanca.parameters.for_town import parameters_for
+from geo_urbanca.parameters.prior import Prior, can_move, usual_choice
 
 METHODS = ("likelihood", "distance")
 #: With fewer events than this, in all, there is nothing to fit.
 LEAST_EVENTS = 10
 #: Events further apart than about this, in metres, are taken to be independent.
 _DISTRICT = 300.0
+_NOTABLE_SHARE = 0.1
 
 #: With fewer events than this, the penalty weighs more than they do.
 FEW_EVENTS = 30
@@ -101,7 +102,6 @@ def calibrate(
         raise InputError("the likelihood needs buildings with years.", remedy, place="method")
     processes = builders(model)
     vary = _chosen(model, processes, fit)
-    trend = fit_trend(model, state, setup.town.buildings, real)
 
     fits: list[Fit] = []
     others: dict[str, Estimate] = {}
@@ -110,9 +110,18 @@ def calibrate(
         fits, others = fits + means, others | spreads
     report(0.1)
     sized = model.with_parameters({name: value for each in fits for name, value in each.values.items()})
+    shares = {
+        use: modelled_share(sized, name, uses, state, real)
+        for name, uses in processes.items()
+        if model.processes[name].held is not None
+        for use in uses
+    }
+    trend = fit_trend(model, state, setup.town.buildings, real, shares)
+    # Over many years nearly every block has a new building, which would say nothing.
+    horizon = 1 if state.columns["is_estate"].mean() > 0.5 else model.spec.calibration.horizon
     vary_locations = [name for name in vary if ".goods." not in name and name not in TREND]
     locations = {
-        name: LocationLikelihood(sized, name, uses, state, real, vary_locations)
+        name: LocationLikelihood(sized, name, uses, state, real, vary_locations, horizon=horizon)
         for name, uses in processes.items()
     }
     _require_events(locations.values(), real, setup.study and setup.study.path)
@@ -146,6 +155,11 @@ def calibrate(
     )
     estimates = {name: Estimate(*map(_rounded, each)) for name, each in estimates.items()}
     notes = [*_fit_notes(model, real, locations, best, dispersion, estimates), *real.notes]
+    if (share := shares.get("res", 1.0)) < 1 - _NOTABLE_SHARE:
+        text = f"The model's homes have {share:.0%} of the volume of the real ones, as a few of those are far larger"
+        notes.append(
+            Note("assumed", f"{text} than the plan's limits allow. The trend continues their number.")
+        )
     if not all(each.converged for each in (best, *fits)):
         text = "The fit did not converge, so its values may not be the best. Try fewer parameters (--fit)."
         notes.append(Note("warning", text))
@@ -219,7 +233,7 @@ def _chosen(model: Model, processes: Iterable[str], patterns: Iterable[str] | No
     in_potentials = {
         name
         for process in processes
-        for name in row_parameters(relative_rate(model, process)) & model.processes[process].appeal.parameters
+        for name in row_parameters(model.processes[process].rate) & model.processes[process].appeal.parameters
     }
     rest = [*(name for process in processes for name in size_parameters(model, process)), *TREND]
     if patterns is None:

@@ -1,8 +1,8 @@
 """The likelihood of where a process's events happened.
 
 By (4.1.5) a cell's events come at the rate Λ^G P / (ξ̄ Σ P). All that is the same for every cell is one
-free number a year, so the demand drops out. A lot is gone after its first event, and dates are whole years,
-so what counts is whether a cell had any event in a year, which has the probability 1 − exp(−rate).
+free number a period, so the demand drops out. A lot is gone after its first event, and dates are whole years,
+so what counts is whether a cell had any event in a period, which has the probability 1 − exp(−rate).
 """
 
 from __future__ import annotations
@@ -15,10 +15,9 @@ from geo_urbanca._utils.arrays import Floats, Ints
 from geo_urbanca.calibration.events import events_of, open_cells
 from geo_urbanca.calibration.observed import Observed
 from geo_urbanca.calibration.optimiser import Fit, evidence, selector, solve
-from geo_urbanca.calibration.prior import Prior
 from geo_urbanca.model import Model, TownState
 from geo_urbanca.model.expressions.gradient import BatchGradient
-from geo_urbanca.model.expressions.graph import Expr
+from geo_urbanca.parameters.prior import Prior
 
 #: Beyond this many rows, cells without an event are sampled and weighted.
 MOST_ROWS = 80_000
@@ -26,21 +25,15 @@ MOST_ROWS = 80_000
 _BACKGROUND = 1e-4
 
 
-def relative_rate(model: Model, process: str) -> Expr:
-    """Return P / ξ̄, to which the rate of a process's events is proportional."""
-    definition = model.processes[process]
-    return definition.potential / definition.mean_size
-
-
 class LocationLikelihood:
-    """The cells that were open to one process in each year, and those that had an event.
+    """The cells that were open to one process in each period of `horizon` years, and those that had an event.
 
     Attributes
     ----------
-    cell, hit
-        For each row, its cell and whether something was built there.
-    outside
-        The number of events in cells where the plan, or the lot's size, allows none.
+    cell, period, hit, weight
+        For each row: its cell, its period's number, whether something was built, and the rows it stands for.
+    events, outside
+        The number of events that the fit can use; and of those in cells where the plan allows none.
     """
 
     def __init__(
@@ -52,19 +45,29 @@ class LocationLikelihood:
         observed: Observed,
         vary: Collection[str],
         most_rows: float = MOST_ROWS,
+        horizon: int = 1,
     ) -> None:
-        self._batch = BatchGradient(relative_rate(model, process), model.parameters, vary)
-        self.names, self.outside = self._batch.names, 0
-        rng = np.random.default_rng(0)
-        quota = most_rows / max(observed.buildings["year"].nunique(), 1)
+        self._batch = BatchGradient(model.processes[process].rate, model.parameters, vary)
+        self.names, rng = self._batch.names, np.random.default_rng(0)
+        periods = list(observed.periods(state, horizon))
+        quota = most_rows / max(len(periods), 1)
         cells, hits, weights = [np.zeros(0, np.intp)], [np.zeros(0, bool)], [np.zeros(0)]
-        for then, buildings in observed.replay(state):
+        # Periods overlap, so an event is known by its cell and year.
+        usable: set[tuple[int, float]] = set()
+        every: set[tuple[int, float]] = set()
+        for then, buildings in periods:
             built = np.zeros(state.size, dtype=bool)
             built[events_of(buildings, uses).index] = True
             if not built.any():
                 continue
             is_open = open_cells(model, process, then)
-            self.outside += int((built & ~is_open).sum())
+            first = (
+                buildings[buildings["use"].isin(uses) & built[buildings["cell"]]]
+                .groupby("cell")["year"]
+                .min()
+            )
+            every.update(first.items())
+            usable.update(first[is_open[first.index]].items())
             if (built & is_open).any():
                 share = min(1.0, quota / max((is_open & ~built).sum(), 1))
                 rows = np.flatnonzero(is_open & (built | (rng.random(state.size) < share)))
@@ -72,18 +75,15 @@ class LocationLikelihood:
                 cells.append(rows)
                 hits.append(built[rows])
                 weights.append(np.where(built[rows], 1.0, 1 / share))
-        self.cell, self.hit, self._weight = (
+        self.cell, self.hit, self.weight = (
             np.concatenate(cells),
             np.concatenate(hits),
             np.concatenate(weights),
         )
+        self.events, self.outside = len(usable), len(every - usable)
         self._lengths = np.array([len(each) for each in cells[1:]], dtype=np.intp)
+        self.period = np.repeat(np.arange(len(self._lengths)), self._lengths)
         self._starts = np.cumsum(self._lengths) - self._lengths
-
-    @property
-    def events(self) -> int:
-        """The number of events that the fit can use."""
-        return int(self.hit.sum())
 
     def chances(self, values: Mapping[str, float]) -> Floats:
         """Return the probability of an event in each row."""
@@ -105,15 +105,15 @@ class LocationLikelihood:
         np.add.at(sums, group[self.cell], slopes * score[:, None])
         return sums
 
-    def _yearly(self, values: Floats) -> Floats:
-        """Return for each row the sum over its year."""
+    def _by_period(self, values: Floats) -> Floats:
+        """Return for each row the sum over its period."""
         return np.repeat(np.add.reduceat(values, self._starts), self._lengths, axis=0)
 
     def _rates(self, relative: Floats) -> tuple[Floats, Floats]:
-        """Return the rates under each year's most likely demand, and the relative rates with background."""
-        mean = self._yearly(relative * self._weight) / self._yearly(self._weight)
+        """Return the rates under each period's most likely demand, and the relative rates with background."""
+        mean = self._by_period(relative * self.weight) / self._by_period(self.weight)
         relative = relative + _BACKGROUND * mean + 1e-300
-        unbuilt = np.add.reduceat(relative * self._weight * ~self.hit, self._starts)
+        unbuilt = np.add.reduceat(relative * self.weight * ~self.hit, self._starts)
         counts = np.add.reduceat(self.hit.astype(np.intp), self._starts)
         own, firsts = relative[self.hit], np.cumsum(counts) - counts
         level = counts / (unbuilt + np.add.reduceat(own, firsts))
@@ -126,18 +126,18 @@ class LocationLikelihood:
         return relative * np.repeat(level, self._lengths), relative
 
     def _loss(self, rates: Floats) -> float:
-        return float((rates * self._weight)[~self.hit].sum() - np.log(-np.expm1(-rates[self.hit])).sum())
+        return float((rates * self.weight)[~self.hit].sum() - np.log(-np.expm1(-rates[self.hit])).sum())
 
     def _scores(self, values: Mapping[str, float]) -> tuple[Floats, Floats, Floats, Floats]:
         """Return by row: the rate, its logarithm's derivatives, and the score and information for that."""
         relative, slopes = self._batch.derivatives(values)
         rates, relative = self._rates(relative)
         if_hit = rates / np.expm1(np.minimum(rates, 100))
-        information = self._weight * rates * if_hit
+        information = self.weight * rates * if_hit
         slopes /= relative[:, None]
-        # What a parameter does to all cells of a year alike is taken up by that year's demand.
-        slopes -= self._yearly(slopes * information[:, None]) / self._yearly(information)[:, None]
-        return rates, slopes, np.where(self.hit, if_hit, -rates * self._weight), information
+        # What a parameter does to all cells of a period alike is taken up by that period's demand.
+        slopes -= self._by_period(slopes * information[:, None]) / self._by_period(information)[:, None]
+        return rates, slopes, np.where(self.hit, if_hit, -rates * self.weight), information
 
 
 #: A parameter on which the events have less information than this share of the prior's is left alone.
@@ -158,12 +158,13 @@ def fit_locations(
     Houses are built a street at a time, so events are not independent. The variance of the score between
     districts says by how much. The likelihood is divided by that, which also weights the penalty correctly.
     """
-    fit = solve(terms, prior, tolerance=0.1, progress=lambda done: progress(0.7 * done))
-    dispersion = _dispersion(terms, fit, district)
+    overlap = sum(term.hit.sum() for term in terms) / sum(term.events for term in terms)
+    fit = solve(terms, prior, dispersion=overlap, tolerance=0.1, progress=lambda done: progress(0.7 * done))
+    dispersion = max(_dispersion(terms, fit, district), overlap)
     fit = solve(
         terms, prior, start=fit.point, dispersion=dispersion, progress=lambda done: progress(0.7 + 0.3 * done)
     )
-    return fit, dispersion
+    return fit, dispersion / overlap
 
 
 def _dispersion(terms: Sequence[LocationLikelihood], fit: Fit, district: Ints) -> float:

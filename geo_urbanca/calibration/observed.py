@@ -37,6 +37,8 @@ COLUMN_OF = {
     "civic": "vol_civic",
 }
 
+_PERIODS_PER_HORIZON = 5
+
 
 @dataclass(frozen=True)
 class Observed:
@@ -80,6 +82,21 @@ class Observed:
                 columns = _with_buildings(columns, by_year[year])
             columns["n_recent"] = columns["n_recent"] * FADING
             state = replace(state, columns=columns, year=year)
+
+    def periods(self, state: TownState, horizon: int) -> Iterator[tuple[TownState, pd.DataFrame]]:
+        """Yield the town at several dates, each with what was built in the `horizon` years after it.
+
+        A long forecast depends on what a lot's surroundings say about the years to come, not about the next one.
+        So the periods are as long as a forecast, and overlap. This is landmarking, as in survival analysis.
+        """
+        due, years = -np.inf, self.buildings["year"]
+        for then, _ in self.replay(state):
+            if then.year >= due:
+                due = then.year + horizon // _PERIODS_PER_HORIZON
+                yield (
+                    then,
+                    self.buildings[(years > then.year) & (years <= then.year + horizon) | (not self.dated)],
+                )
 
 
 def _with_buildings(before: dict[str, Floats], built: pd.DataFrame) -> dict[str, Floats]:

@@ -10,8 +10,8 @@ from typing import Protocol
 import numpy as np
 
 from geo_urbanca._utils.arrays import Floats
-from geo_urbanca.calibration.prior import Prior
 from geo_urbanca.parameters.fitted import Estimate
+from geo_urbanca.parameters.prior import Prior
 from geo_urbanca.parameters.transforms import Z90
 
 #: The search ends when a step gains less log-likelihood than this.

@@ -15,11 +15,11 @@ from geo_urbanca._utils.arrays import Floats
 from geo_urbanca.calibration.events import events_of, open_cells
 from geo_urbanca.calibration.observed import Observed
 from geo_urbanca.calibration.optimiser import Fit, solve
-from geo_urbanca.calibration.prior import Prior, can_move
 from geo_urbanca.model import Model, TownState, evaluate
 from geo_urbanca.model.expressions.gradient import BatchGradient, row_parameters
 from geo_urbanca.model.land import largest_lot
 from geo_urbanca.parameters.fitted import Estimate
+from geo_urbanca.parameters.prior import Prior, can_move
 from geo_urbanca.parameters.transforms import Z90
 
 #: The default spread of a good counts for this many buildings.
@@ -101,17 +101,33 @@ def fit_sizes(
     return fits, _concentrations(model.with_parameters(values), process, uses, state, observed, wanted)
 
 
+def modelled_share(
+    model: Model, process: str, uses: list[str], state: TownState, observed: Observed
+) -> float:
+    """Return the volume that the model gives the buildings that were really built, over their real volume.
+
+    A demand that is scaled by this builds the right number of buildings.
+    """
+    modelled = real = 0.0
+    for then, events in _buildings(model, process, uses, state, observed):
+        size = evaluate([model.processes[process].mean_size], then, model.parameters)[0]
+        modelled += (np.broadcast_to(size, then.size)[events.index] * events["events"]).sum()
+        real += (events["volume"] * events["events"]).sum()
+    return modelled / real if real else 1.0
+
+
 def _buildings(
     model: Model, process: str, uses: list[str], state: TownState, observed: Observed
 ) -> Iterator[tuple[TownState, pd.DataFrame]]:
-    """Yield each year's town and the size of an event in each open cell that had one."""
+    """Yield each year's town, and the number and size of the events in each open cell that had one."""
     for then, buildings in observed.replay(state):
         events = events_of(buildings, uses)
         if len(events) and len(events := events[open_cells(model, process, then)[events.index]]):
             free = then.columns["area_net"] - then.columns["land_used"]
             is_tract = (free > largest_lot(then.columns["zone_lot"]))[events.index]
             # All that goes up on an ordinary lot is one event, because the model builds there only once.
-            yield then, events.div(np.where(is_tract, np.maximum(events["count"], 1), 1), axis=0)
+            number = np.where(is_tract, np.maximum(events["count"], 1), 1)
+            yield then, events.div(number, axis=0).assign(events=number)
 
 
 def _concentrations(

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
@@ -19,12 +21,13 @@ _DECADES = 4
 
 
 def fit_trend(
-    model: Model, state: TownState, standing: pd.DataFrame, observed: Observed
+    model: Model, state: TownState, standing: pd.DataFrame, observed: Observed, shares: Mapping[str, float]
 ) -> dict[str, Estimate]:
     """Return the growth that would build the period's volume again, in as many years after it.
 
     Growth compounds, so the period's plain yearly share would have building speed up, which it need not.
-    The interval is for the pace of the years to come, not for that of the past, which is known.
+    `shares` scale the volume of each use to the size that the model gives its buildings. The interval is for
+    the pace of the years to come, unless the rule set has that as ``uncertainty.pace``.
     """
     found = {}
     for name, (uses, column) in DRIVES.items():
@@ -33,10 +36,13 @@ def fit_trend(
         if volume <= 0:
             continue
         stock = state.columns[column].sum() + volume
-        value = min((1 + volume / stock) ** (1 / (observed.to - observed.start)) - 1, 0.19)
+        value = min(
+            (1 + shares.get(uses[0], 1.0) * volume / stock) ** (1 / (observed.to - observed.start)) - 1, 0.19
+        )
         history = pd.concat([standing[standing["use"].isin(uses)], new]) if observed.dated else new[:0]
         # A few large buildings make a less certain trend than many small ones.
-        spread = np.sqrt(_decade_variance(history, observed.to) + (new["volume"] ** 2).sum() / volume**2)
+        later = 0.0 if model.spec.uncertainty.pace else _decade_variance(history, observed.to)
+        spread = np.sqrt(later + (new["volume"] ** 2).sum() / volume**2)
         axis = transform_of(model, name)
         low, high = (axis.back(axis.to(value) + side * Z90 * spread) for side in (-1, 1))
         found[name] = Estimate(value, low, high)

@@ -18,10 +18,10 @@ def explain(model: Model, state: TownState, position: int, rule: str | None) -> 
     if rule is not None and rule not in known:
         raise InputError(f"{rule!r} is not a process, rule or statement.", suggest(rule, known))
     rows = list(_tree(model, rule, "")) if rule else [(name, "") for name in known]
-    is_process = [name in model.processes and not parent for name, parent in rows]
+    is_process = [_is_process(model, name, parent) for name, parent in rows]
     truths = [
-        model.processes[name].truth if process else fuzzy.truths[name].value
-        for (name, _), process in zip(rows, is_process, strict=True)
+        model.processes[name].truth if process and not parent else fuzzy.truths[name].value
+        for (name, parent), process in zip(rows, is_process, strict=True)
     ]
     measured = [name for name, _ in rows if name in fuzzy.measures]
     values = evaluate([*truths, *(fuzzy.measures[name] for name in measured)], state, model.parameters)
@@ -43,10 +43,18 @@ def explain(model: Model, state: TownState, position: int, rule: str | None) -> 
     return frame if rule else frame.drop(columns="part_of")
 
 
+def _is_process(model: Model, name: str, parent: str) -> bool:
+    """In a condition, a statement or a rule comes before a process of the same name."""
+    spec = model.spec
+    return (
+        name in spec.processes.keys() - {*spec.rules, *spec.statements} if parent else name in model.processes
+    )
+
+
 def _tree(model: Model, name: str, parent: str, seen: set[str] | None = None) -> Iterator[tuple[str, str]]:
     seen = set() if seen is None else seen
     yield name, parent
-    place = f"processes.{name}.potential" if name in model.processes and not parent else f"rules.{name}"
+    place = f"processes.{name}.potential" if _is_process(model, name, parent) else f"rules.{name}"
     for part in model.fuzzy.parts.get(place, []):
         if part not in seen:
             seen.add(part)

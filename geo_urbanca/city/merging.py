@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import reduce
 
 import geopandas as gpd
 import numpy as np
@@ -22,11 +23,12 @@ from geo_urbanca.errors import InputError, Note, suggest
 from geo_urbanca.guess.from_frames import town_from_frames
 from geo_urbanca.model import Model, TownState, evaluate
 from geo_urbanca.model.expressions.graph import walk
+from geo_urbanca.model.overrides import merge
 
 #: Parcels closer than the first distance (m) touch. A block wider than the second is cut into squares.
 _TOUCHING, _WIDEST = 0.5, 400.0
 
-_AMOUNTS = (*STATE, *DUE, "area_net", "area_civic", "vol_civic", "n_built", "n_recent")
+_AMOUNTS = (*STATE, *DUE, "area_net", "area_civic", "vol_civic", "n_built", "n_recent", "n_lots")
 
 
 def merge_cells(city: City, by: str = "blocks") -> City:
@@ -87,7 +89,7 @@ def merge_cells(city: City, by: str = "blocks") -> City:
         year=round(city.year),
         vacancy=model.spec.demand.vacancy,
     )
-    rules = model.spec.model_dump(exclude_none=True)
+    rules = reduce(merge, model.changes, {})
     coarse = set_up(replace(town, credits=setup.town.credits), rules, setup.network)
     note = Note("assumed", f"{len(cells):,} cells were merged into {len(merged):,}, by {by}.")
     coarse = replace(coarse, name=setup.name, inputs=setup.inputs, notes=[*city.notes, note])

@@ -28,6 +28,8 @@ class Setup:
     ----------
     inputs
         The SHA-256 of each file that was read, by absolute path.
+    stated_trends
+        The rates of growth that the user has set, and that no fitted trend should replace.
     """
 
     town: Town
@@ -38,6 +40,7 @@ class Setup:
     study: Study | None = None
     inputs: dict[str, str] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
+    stated_trends: frozenset[str] = frozenset()
 
 
 def ring_specs(model: Model) -> dict[str, RingSpec]:
@@ -54,14 +57,26 @@ def read_rules(rules: Rules | None) -> Mapping[str, Any]:
     return {key: value for key, value in tables.items() if key != "format"}
 
 
+def _stated_trends(rules: Mapping[str, Any]) -> frozenset[str]:
+    given = rules.get("demand")
+    keys = set(given) if isinstance(given, Mapping) else set()
+    keys |= {"growth", "growth_industry"} if keys & {"growth", "population"} else set()
+    return frozenset(f"demand.{key}" for key in ("growth", "growth_industry") if key in keys)
+
+
 def town_model(town: Town, rules: Mapping[str, Any]) -> tuple[Model, list[Note]]:
     """Return the model for a town, whose recent trend is the demand unless the rules give one."""
-    given = rules.get("demand")
-    stated = isinstance(given, Mapping) and bool({"growth", "population"} & set(given))
+    stated = "demand.growth" in _stated_trends(rules)
     trend = {key: min(max(value, 0.0), 0.2) for key, value in town.demand.items()}
     first = {} if stated else town.first_demands()
-    processes = {name: {"demand": {"formula": formula}} for name, formula in first.items()}
-    model = Model.load({"demand": {} if stated else trend, "processes": processes}, rules)
+    own: dict[str, Any] = {
+        "demand": {} if stated else dict(trend),
+        "uncertainty": {"pace": 0.0} if stated else {},
+        "processes": {name: {"demand": {"formula": formula}} for name, formula in first.items()},
+    }
+    if town.subdivided is not None:
+        own["demand"]["subdivided"] = town.subdivided
+    model = Model.load(own, rules)
     demand = model.spec.demand
     if first:
         path = "The town has no homes, so the default demand is one house a year on 1% of the lots."
@@ -102,9 +117,9 @@ def _without_residents(town: Town, model: Model) -> list[Note]:
 def set_up(town: Town, rules: Mapping[str, Any], network: NetworkSettings) -> Setup:
     """Return the set-up for a town that came from frames."""
     model, demand_notes = town_model(town, rules)
-    access = build_access(town.cells.geometry, town.streets, ring_specs(model), network)
+    access = build_access(town.cells, town.streets, ring_specs(model), network)
     notes = [*town.notes, *access.notes, *demand_notes]
-    return Setup(town, access, model, network, notes=notes)
+    return Setup(town, access, model, network, notes=notes, stated_trends=_stated_trends(rules))
 
 
 def set_up_study(source: Study | str | PathLike[str], year: int | None, rules: Mapping[str, Any]) -> Setup:
@@ -119,11 +134,11 @@ def set_up_study(source: Study | str | PathLike[str], year: int | None, rules: M
         town, town_key, inputs = load_town(study, year)
         access = cache.cached(
             cache.key("access", town_key, specs, study.network.model_dump()),
-            lambda: build_access(town.cells.geometry, town.streets, specs, study.network),
+            lambda: build_access(town.cells, town.streets, specs, study.network),
             (Access, Rings, Note),
         )
         model, demand_notes = town_model(town, rules)
     except InputError as error:
         raise error.in_file(study.path) from None
     notes = [*town.notes, *access.notes, *demand_notes]
-    return Setup(town, access, model, study.network, study.name, study, inputs, notes)
+    return Setup(town, access, model, study.network, study.name, study, inputs, notes, _stated_trends(rules))

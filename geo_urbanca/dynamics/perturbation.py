@@ -27,7 +27,7 @@ from geo_urbanca.results import Finding
 BORDER_TOLERANCE = 0.05
 
 #: What stands in a cell, as opposed to its plan.
-_CONTENTS = (*STATE, *DUE, "n_built", "n_recent", "vol_civic", "area_civic")
+_CONTENTS = (*STATE, *DUE, "n_built", "n_recent", "n_lots", "vol_civic", "area_civic")
 
 #: Without border cells, those within this many metres of the town's outline stand in for them.
 _RIM = 100.0

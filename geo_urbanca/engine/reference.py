@@ -8,7 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from geo_urbanca._utils.arrays import Floats
+from geo_urbanca.engine.yearly import YearlyValues
 from geo_urbanca.model import DYNAMIC, Function, Model, TownState
+from geo_urbanca.model.demand import pressure
+from geo_urbanca.model.expressions.graph import Expr
+from geo_urbanca.model.expressions.subexpressions import cut
 from geo_urbanca.model.invariants import RESOURCES, resource_matrix
 from geo_urbanca.model.state import FADING, ROUNDING
 
@@ -31,37 +35,42 @@ class Reference:
         self.state = state if state.start else replace(state, start=state)
         self.events: Counter[str] = Counter()
         self.refused: Counter[str] = Counter()
-        processes, fixed = model.processes, (self.state, model.parameters, DYNAMIC)
-        self._rates = Function(
-            [
-                *(demand.rate for demand in model.demands.values()),
-                *(node for process in processes.values() for node in (process.potential, process.mean_size)),
-            ],
-            *fixed,
+        processes, held = model.processes, dict[str, Expr]()
+
+        def outer(roots: list[Expr]) -> list[Expr]:
+            roots, inner = cut(roots, lambda node: node.op == "yearly")
+            held.update(inner)
+            return roots
+
+        terms = [term for demand in model.demands.values() for term in demand.terms]
+        rates = outer(
+            [*terms, *(node for each in processes.values() for node in (each.potential, each.mean_size))]
         )
-        self._fractions = {
-            name: Function(
-                [node for good in process.goods.values() for node in (good.fraction, good.concentration)],
-                *fixed,
+        fractions = {
+            name: outer(
+                [node for good in each.goods.values() for node in (good.fraction, good.concentration)]
             )
-            for name, process in processes.items()
+            for name, each in processes.items()
         }
-        self._jumps = {
-            name: Function(list(process.jump.values()), *fixed) for name, process in processes.items()
-        }
+        jumps = {name: outer(list(each.jump.values())) for name, each in processes.items()}
+        self._held, self._yearly = list(held), YearlyValues(list(held.values()), model, self.state)
+        self._hold()
+        fixed = (self.state, model.parameters, [*DYNAMIC, *held])
+        self._rates = Function(rates, *fixed)
+        self._fractions = {name: Function(roots, *fixed) for name, roots in fractions.items()}
+        self._jumps = {name: Function(roots, *fixed) for name, roots in jumps.items()}
 
     def intensities(self) -> dict[str, Floats]:
         """Return λ_α(c) for each process, in events a year."""
         values = iter(self._rates(self.state.columns, year=self.state.year))
-        rates = [next(values) for _ in self.model.demands]
+        terms = [(next(values), next(values), next(values)) for _ in self.model.demands]
         ones, found = np.ones(self.state.size), {}
         offers = {name: (next(values) * ones, next(values) * ones) for name in self.model.processes}
-        for rate, demand in zip(rates, self.model.demands.values(), strict=True):
+        for own, demand in zip(terms, self.model.demands.values(), strict=True):
             total = sum(offers[name][0].sum() for name in demand.processes)  # T_α
-            global_rate = rate * total if demand.local else rate  # Λ^G
             for name in demand.processes:
                 potential, mean_size = offers[name]
-                production = global_rate * potential / total if total > 0 else 0 * ones  # (4.1.4)
+                production = pressure(*own, total) * potential  # (4.1.4)
                 found[name] = np.divide(production, mean_size, out=0 * ones, where=production > 0)  # (4.1.3)
         return found
 
@@ -95,6 +104,14 @@ class Reference:
             state[:, DYNAMIC.index("n_recent")] *= FADING
         changed = dict(zip(DYNAMIC, state.T.copy(), strict=True))
         self.state = replace(self.state, columns={**columns, **changed}, year=step / self.steps_per_year)
+        if step % self.steps_per_year == 0:
+            self._hold()
+
+    def _hold(self) -> None:
+        """Put this year's values of the yearly expressions among the columns."""
+        values = self._yearly(self.state.columns.__getitem__, self.state.year)
+        held = dict(zip(self._held, values, strict=True))
+        self.state = replace(self.state, columns={**self.state.columns, **held})
 
     def _draw_jumps(self, name: str, count: int) -> Floats:
         """Draw goods (3.4.7) for `count` events in each cell, and return their jumps γ (3.3.2)."""

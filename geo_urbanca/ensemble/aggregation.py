@@ -53,6 +53,9 @@ class Aggregator:
         self._store["ledger"] = self._store.get("ledger", 0.0) + run.ledger
         self.totals.add(run)
         self._growth.add(run.cell * _YEARS + run.year, np.column_stack([run.volume, run.first]))
+        if run.exposure is not None:
+            Mean(self._store, "exposure").add(run.exposure)
+            self._store["has_exposure"] = np.ones(1)
         self._range.add(run.columns["new_vol"])
 
     def ledger(self) -> pd.DataFrame:
@@ -65,7 +68,26 @@ class Aggregator:
         keys, sums = self._growth.value()
         cell, year = np.divmod(keys, _YEARS)
         volume, p_built = (running_totals(cell, amounts) / self.runs for amounts in sums.T)
-        return pd.DataFrame({"cell": cell, "year": year, "new_vol": volume, "p_built": p_built.clip(max=1)})
+        counted, estimated = self._probabilities()
+        p_built = (p_built * estimated[cell] / np.maximum(counted[cell], 1e-300)).clip(max=1)
+        return pd.DataFrame({"cell": cell, "year": year, "new_vol": volume, "p_built": p_built})
+
+    def _probabilities(self) -> tuple[Floats, Floats]:
+        """Return the share of runs in which each cell is built on, and a better estimate of that probability.
+
+        A run's exposure has the same mean as whether the cell was built on, and is far less noisy where that is
+        rare. It is a control variate, with the weight that is best for a constant rate.
+        """
+        keys, sums = self._growth.value()
+        size = self.run_spec.state.size
+        counted = (np.bincount(keys // _YEARS, sums[:, 1], size) / self.runs).clip(max=1)
+        if self.runs == 1 or "has_exposure" not in self._store:
+            return counted, counted
+        exposure = Mean(self._store, "exposure").value()
+        rough = np.clip((counted + exposure) / 2, 1e-9, 1 - 1e-9)
+        # What every run builds may be a placed project, which has no exposure.
+        weight = -(1 - rough) * np.log1p(-rough) / rough * (counted < 1)
+        return counted, np.clip(counted + weight * (exposure - counted), 0, 1)
 
     def state(self) -> TownState:
         """Return the mean town at the end."""
@@ -82,8 +104,7 @@ class Aggregator:
         }
         found["main_use"] = describe(self.run_spec.final()[1], state)["main_use"]
         p_built = growth.groupby("cell")["p_built"]
-        reached = p_built.last().reindex(range(state.size), fill_value=0.0)
-        found.setdefault("p_built", reached.to_numpy(dtype=float))
+        found.setdefault("p_built", self._probabilities()[1])
         # The median over the runs in which the cell is built on.
         halfway = growth[growth["p_built"] >= p_built.transform("last") / 2 - 1e-12]
         years = halfway.groupby("cell")["year"].first().reindex(range(state.size))

@@ -21,9 +21,9 @@ def open_checkpoint(
     """Return a folder's checkpoint if it was made from these run specs and `extra`, else an empty one."""
     first, key = run_specs[0], ""
     if folder is not None:
-        # One draw stands for the whole distribution of the parameters.
-        draw = first.params and first.params.draw(first.model, np.random.default_rng(0))
-        key = fingerprint(replace(first, params=None), draw, [each.stages for each in run_specs], extra)
+        # One draw stands for the whole distribution of the parameters and shocks.
+        draw = first.uncertainty and first.uncertainty.draw(first.model, np.random.default_rng(0))
+        key = fingerprint(replace(first, uncertainty=None), draw, [each.stages for each in run_specs], extra)
     return Checkpoint(folder, key, first.seed, runs)
 
 

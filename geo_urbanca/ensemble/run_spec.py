@@ -7,7 +7,7 @@ import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -18,11 +18,9 @@ from geo_urbanca.columns import STATE
 from geo_urbanca.engine import LEDGER, Simulation
 from geo_urbanca.engine.stochastic.simulation import steps_per_year
 from geo_urbanca.ensemble.timeline import Stage, changed_models, changed_state
+from geo_urbanca.ensemble.uncertainty import Uncertainty
 from geo_urbanca.errors import Note
 from geo_urbanca.model import DYNAMIC, Function, Model, TownState, evaluate
-
-if TYPE_CHECKING:
-    from geo_urbanca.parameters.fitted import Parameters
 
 #: What is recorded of the whole town each year.
 TOTALS = (*STATE, "new_vol", "population", "vacancy", "rent")
@@ -49,6 +47,9 @@ class Run:
         nothing had been built there earlier in the run.
     ledger
         A row for each of the run spec's processes, and a column for each of LEDGER.
+    exposure
+        Each cell's probability of a building in each year, added up until it has one. Its mean over runs is
+        the probability of a new building. None if the engine cannot give it.
     """
 
     number: int
@@ -60,6 +61,7 @@ class Run:
     first: Floats
     ledger: Floats
     notes: list[Note]
+    exposure: Floats | None = None
 
 
 def volume_per_person(model: Model, state: TownState) -> float:
@@ -73,8 +75,8 @@ class RunSpec:
 
     Attributes
     ----------
-    params
-        If given, each run draws its own parameters from these.
+    uncertainty
+        If given, each run draws its own model and shocks from it.
     """
 
     model: Model
@@ -84,7 +86,7 @@ class RunSpec:
     dt: float = 1.0
     method: str = "stochastic"
     stages: tuple[Stage, ...] = ()
-    params: Parameters | None = None
+    uncertainty: Uncertainty | None = None
 
     def __post_init__(self) -> None:
         self.__dict__.update(_lock=threading.Lock(), _kept={})
@@ -112,12 +114,12 @@ class RunSpec:
     def simulate(self, number: int, report: Callable[[float], None] = heartbeat) -> Run:
         """Make the numbered run, telling `report` the share done as it goes."""
         years, per_person = self.years, volume_per_person(self.model, self.state)
-        model = self.model
-        if self.params is not None:
+        model, shocks = self.model, None
+        if self.uncertainty is not None:
             rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(number,)))
-            model = self.params.draw(model, rng)
+            model, shocks = self.uncertainty.draw(model, rng)
         later = self._later_models(model)
-        engine = self._engine(number, model, later.get(years[0]))
+        engine = self._engine(number, model, later.get(years[0]), shocks)
         totals_reader = self._totals_reader(engine, years[0])
         if len(years) > 1 and years[0] in later:
             # The first row is the town as it was found; what is changed at once shows in the next.
@@ -128,6 +130,8 @@ class RunSpec:
             totals = [totals_reader.read(engine.column, years[0], per_person)]
         growth_log = _GrowthLog(self.state.size, mean_field=self.method == "ode")
         for done, (last, year) in enumerate(pairwise(years)):
+            if self.method != "ode":
+                growth_log.expect(engine.building_intensity(), year - last)
             for part in self._advance(engine, year - last):
                 report((done + part) / (len(years) - 1))
             if year in later:
@@ -145,7 +149,9 @@ class RunSpec:
         notes = []
         if self.method == "ode":
             columns["p_built"], notes = engine.column("p_built"), engine.warnings()
-        return Run(number, columns, np.array(totals), *growth_log.entries(), table, notes)
+        return Run(
+            number, columns, np.array(totals), *growth_log.entries(), table, notes, growth_log.exposure
+        )
 
     def _once(self, name: Any, make: Callable[[], Any]) -> Any:
         """Return something that all the runs in this process share."""
@@ -164,7 +170,7 @@ class RunSpec:
 
         return self._once("models", find) if model is self.model else find()
 
-    def _engine(self, number: int, model: Model, changed: Model | None) -> Any:
+    def _engine(self, number: int, model: Model, changed: Model | None, shocks: Floats | None) -> Any:
         def start() -> Any:
             engine: Any
             if self.method == "ode":
@@ -173,18 +179,20 @@ class RunSpec:
                 engine = MeanField(model, self.state)
             else:
                 # A scenario begins as its baseline does, so both lay the cells out alike and share noise.
-                engine = Simulation(model, self.state, seed=self.seed, run=number, dt_days=self.dt)
+                engine = Simulation(
+                    model, self.state, seed=self.seed, run=number, dt_days=self.dt, shocks=shocks
+                )
             if changed is not None:
                 engine.change(changed_state(self._due(self.state.year), self.state), changed)
             return engine
 
-        if self.method == "ode" or self.params is not None:
+        if self.method == "ode" or self.uncertainty is not None:
             return start()
         return self._once("engine", start).fork(seed=self.seed, run=number)
 
     def _totals_reader(self, engine: Any, year: float) -> _TotalsReader:
         # What a reader computes in advance is the same in every run, unless it depends on a later start.
-        if self.params is not None or any(stage.new_path for stage in self.stages):
+        if self.uncertainty is not None or any(stage.new_path for stage in self.stages):
             return _TotalsReader(engine.model, engine.state)
         return self._once(("totals_reader", year), lambda: _TotalsReader(engine.model, engine.state))
 
@@ -226,6 +234,13 @@ class _GrowthLog:
     def __init__(self, size: int, *, mean_field: bool) -> None:
         self._mean_field, self._volume, self._p_built = mean_field, np.zeros(size), np.zeros(size)
         self._entries: list[tuple[Any, ...]] = []
+        self.exposure: Floats | None = None if mean_field else np.zeros(size)
+
+    def expect(self, intensity: Floats | None, years: float) -> None:
+        if intensity is None or self.exposure is None:
+            self.exposure = None
+        else:
+            self.exposure -= np.expm1(-intensity * years) * (self._volume == 0)
 
     def record(self, column: Callable[[str], Floats], year: int) -> None:
         volume = column("new_vol")

@@ -14,9 +14,11 @@ import numpy as np
 import pandas as pd
 
 from geo_urbanca._utils.cache import file_hash
+from geo_urbanca._utils.points import cell_xy
 from geo_urbanca._version import __version__
 from geo_urbanca.city import City, Setup, choose_seed, unpack
 from geo_urbanca.ensemble.run_spec import RunSpec
+from geo_urbanca.ensemble.uncertainty import Uncertainty, is_uncertain
 from geo_urbanca.errors import InputError, Note, suggest
 from geo_urbanca.parameters.fitted import Parameters
 from geo_urbanca.parameters.for_town import parameters_for
@@ -107,13 +109,18 @@ def start_runs(
         model = fitted.apply(model)
         if fitted.file and fitted.file.is_file():
             inputs[str(fitted.file.resolve())] = file_hash(fitted.file)
-        how = (
-            "Each run draws its own parameters from their uncertainty."
-            if runs > 1
-            else "The best fit is used."
-        )
-        notes += [*remarks, Note("assumed", how)]
+        notes += remarks
+    elif to > city.year and setup.study and setup.town.demand:
+        text = "The model is not calibrated. The buildings have years, so `geo-urbanca calibrate` would improve the forecast"
+        notes.append(Note("assumed", f"{text}; then give its file with --params."))
+    uncertainty = None
+    if runs > 1 and (fitted or is_uncertain(model)):
+        zones = pd.factorize(cells["plan_zone"], use_na_sentinel=False)[0]
+        uncertainty = Uncertainty(fitted, cell_xy(cells), zones)
+        notes.append(Note("assumed", uncertainty.describe(model)))
+    elif fitted:
+        notes.append(Note("assumed", "The best fit is used."))
     state = replace(state, columns={**state.columns, "new_vol": np.zeros(state.size)})
     seed = city.seed if seed is None else choose_seed(seed)
-    run_spec = RunSpec(model, state, int(to), seed, city.dt, method, params=fitted if runs > 1 else None)
+    run_spec = RunSpec(model, state, int(to), seed, city.dt, method, uncertainty=uncertainty)
     return RunStart(setup, cells, run_spec, int(runs), inputs, notes)

@@ -49,7 +49,10 @@ def changed_state(stages: Sequence[Stage], state: TownState) -> TownState:
             columns |= stage.edit(state.columns, columns)
         state = TownState(columns, stage.rings or state.rings, state.year)
         # New rules may name columns that the start did not have.
+        first = start.start or start
+        first = replace(first, columns={**columns, **first.columns})
         start = state if stage.new_path else replace(start, columns={**columns, **start.columns})
+        start = replace(start, start=first)
         state = replace(state, start=start)
     return state
 

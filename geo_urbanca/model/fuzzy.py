@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from typing import NamedTuple
 
@@ -51,7 +52,7 @@ class Fuzzy:
         formulas.truth = lambda name: self.named(name).value
 
     def named(self, name: str) -> Truth:
-        """Return a statement or a rule."""
+        """Return a statement, a rule, or the rule of a process."""
         if self._trail.places:
             self.parts.setdefault(self._trail.places[-1], []).append(name)
         if name in self.truths:
@@ -63,10 +64,19 @@ class Fuzzy:
             with self._trail.at(f"rules.{name}"):
                 condition = self._spec.rules[name].condition
                 self.truths[name] = self._mean(name) if condition is None else self.read(condition)
+        elif name in self._spec.processes:
+            self.truths[name] = (
+                self.potential(name) if self._spec.processes[name].enabled else self.read("not true")
+            )
         else:
             known = [*self._spec.statements, *self._spec.rules]
             raise self._trail.error(f"{name!r} is neither a statement nor a rule.", suggest(name, known))
         return self.truths[name]
+
+    def potential(self, process: str) -> Truth:
+        """Return the rule that says where a process happens."""
+        with self._trail.at(f"processes.{process}.potential"):
+            return self.read(self._spec.processes[process].potential)
 
     def read(self, text: str) -> Truth:
         """Return a condition such as ``very quiet and not (noisy or dense)``."""
@@ -147,22 +157,8 @@ class Fuzzy:
     def _statement(self, name: str, statement: Statement) -> Truth:
         graph = self._graph
         measure = self.measures[name] = self._formulas.read(statement.measure)
-        x, *points = [
-            graph.apply("log", each) if statement.scale == "log" else each
-            for each in [
-                measure,
-                *(graph.parameter(f"statements.{name}.points.{i}") for i in range(len(statement.points))),
-            ]
-        ]
-
-        def ramp(false: Expr, true: Expr) -> Expr:
-            slope = (true - false) ** -1
-            return graph.apply("ramp", graph.apply("fma", x, slope, 0 - false * slope))
-
-        if statement.shape == "peak":
-            value = ramp(points[0], points[1]) * ramp(points[3], points[2])
-        else:
-            value = ramp(*(points if statement.shape == "rising" else points[::-1]))
+        x = graph.apply("log", measure) if statement.scale == "log" else measure
+        value = (self._curve if statement.shape == "curve" else self._ramps)(name, statement, x)
         floor = graph.parameter(f"statements.{name}.floor")
         value = graph.apply("fma", value, 1 - floor, floor)
         bounds = (value, value) if is_local(value) else (floor, graph.number(1))
@@ -173,3 +169,26 @@ class Fuzzy:
             known = graph.apply("known", value=column)
             truth = Truth(*(graph.apply("select", known, each, statement.missing) for each in truth))
         return truth
+
+    def _ramps(self, name: str, statement: Statement, x: Expr) -> Expr:
+        graph = self._graph
+        points = [graph.parameter(f"statements.{name}.points.{i}") for i in range(len(statement.points))]
+        if statement.scale == "log":
+            points = [graph.apply("log", each) for each in points]
+
+        def ramp(false: Expr, true: Expr) -> Expr:
+            slope = (true - false) ** -1
+            return graph.apply("ramp", graph.apply("fma", x, slope, 0 - false * slope))
+
+        if statement.shape == "peak":
+            return ramp(points[0], points[1]) * ramp(points[3], points[2])
+        return ramp(*(points if statement.shape == "rising" else points[::-1]))
+
+    def _curve(self, name: str, statement: Statement, x: Expr) -> Expr:
+        """Return the values over the largest of them, with the logarithm linear between the knots."""
+        graph = self._graph
+        knots = tuple(math.log(k) if statement.scale == "log" else k for k in statement.knots or ())
+        logs = [
+            graph.apply("log", graph.parameter(f"statements.{name}.values.{i}")) for i in range(len(knots))
+        ]
+        return graph.apply("exp", graph.apply("curve", x, *logs, value=knots) - graph.fold("max", logs))

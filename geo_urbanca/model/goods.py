@@ -14,6 +14,7 @@ from dataclasses import dataclass
 
 from geo_urbanca.model.expressions.formulas import Formulas, is_local
 from geo_urbanca.model.expressions.graph import Expr
+from geo_urbanca.model.expressions.subexpressions import with_yearly_sums
 from geo_urbanca.model.rule_set import Good
 from geo_urbanca.model.state import ROUNDING
 
@@ -56,7 +57,10 @@ class Goods:
         By how much the smallest event fits, as a share of itself. It is negative where it does not.
     """
 
-    def __init__(self, formulas: Formulas, place: str, goods: Mapping[str, Good]) -> None:
+    def __init__(
+        self, formulas: Formulas, place: str, goods: Mapping[str, Good], *, yearly: bool = False
+    ) -> None:
+        self._yearly = yearly
         self._formulas, self._graph, self._place, self._goods = formulas, formulas.graph, place, goods
         self._minima = {f"min_{name}": self._parameter(name, "minimum") for name in goods}
         self.distributions: dict[str, GoodDistribution] = {}
@@ -101,6 +105,7 @@ class Goods:
             self._formulas.read(good.like, {**self._minima, **earlier}),
             self._parameter(name, "follow"),
         )
+        like = with_yearly_sums(like) if self._yearly else like
         aim = graph.clip(self._parameter(name, "scale") * like**follow * most ** (1 - follow), least, most)
         stretch = self._parameter(name, "stretch")
         low, high = graph.apply("max", least, aim / stretch), graph.apply("min", most, aim * stretch)

@@ -13,6 +13,8 @@ from geo_urbanca.model.fuzzy import Fuzzy
 from geo_urbanca.model.goods import GoodDistribution, Goods
 from geo_urbanca.model.rule_set import Process, RuleSet
 
+#: Besides the state vector, a jump may change these.
+COUNTS = ("n_built", "n_lots")
 _DUE_OF = dict(zip(VOLUMES, DUE, strict=True))
 
 
@@ -24,14 +26,21 @@ class CompiledProcess:
     ----------
     truth
         μ, the truth value of its rule.
+    held
+        μ^ρ, if it is judged once a year and not at every moment. Then `bound` is P itself.
+    sites
+        The number of sites that the cell offers, by the plan.
     allowed
         Above 0 where the plan allows it and the cell is not a border cell.
     appeal
-        μ^ρ (4.2.3) times the available resource to the power κ, and 0 where the plan forbids it.
+        μ^ρ (4.2.3) times the available resource to the power κ, and 0 where the plan forbids it. For a yearly process
+        that is the rate of events, so it is multiplied by their mean size.
     room
         By how much its smallest event fits, as a share of that event; negative where it does not.
     potential
         P: the appeal where the smallest event fits, else 0.
+    rate
+        P / ξ̄, to which the rate of events is proportional.
     bound
         At least P, and changed only by events in the cell itself.
     goods
@@ -43,10 +52,13 @@ class CompiledProcess:
     """
 
     truth: Expr
+    held: Expr | None
+    sites: Expr
     allowed: Expr
     appeal: Expr
     room: Expr
     potential: Expr
+    rate: Expr
     bound: Expr
     goods: dict[str, GoodDistribution]
     size: Expr
@@ -74,24 +86,33 @@ def read_process(name: str, spec: RuleSet, formulas: Formulas, fuzzy: Fuzzy) -> 
                 return graph.parameter(f"processes.{owner}.{key}")
         return graph.number(1 if key == "rho" else 0)
 
-    with formulas.trail.at(f"{place}.potential"):
-        truth = fuzzy.read(process.potential)
-    goods = Goods(formulas, f"{place}.goods", process.goods)
+    owner = spec.processes[process.shares or name]
+    yearly = process.yearly or owner.yearly or bool(owner.demand and owner.demand.elastic)
+    truth = fuzzy.potential(name)
+    goods = Goods(formulas, f"{place}.goods", process.goods, yearly=yearly)
     fits = graph.apply("at_least", goods.room, 0)
     is_open = own("allowed") * (1 - graph.column("is_border")) * graph.parameter(f"{place}.weight")
     offer = is_open * own("resource") ** exponent("kappa")
-    appeal = offer * truth.value ** exponent("rho")
+    held = graph.apply("yearly", truth.value ** exponent("rho")) if yearly else None
+    mean_size = goods.distributions[process.produces].mean
+    if held is None:
+        appeal, best = (offer * each ** exponent("rho") for each in (truth.value, truth.high))
+    else:
+        appeal = best = offer * held * mean_size
     delayed = spec.extensions.delay > 0
     return CompiledProcess(
         truth=truth.value,
+        held=held,
+        sites=own("allowed"),
         allowed=is_open,
         appeal=appeal,
         room=goods.room,
         potential=appeal * fits,
-        bound=offer * truth.high ** exponent("rho") * fits,
+        rate=appeal * fits / mean_size if held is None else offer * held * fits,
+        bound=best * fits,
         goods=goods.distributions,
         size=goods.distributions[process.produces].amount,
-        mean_size=goods.distributions[process.produces].mean,
+        mean_size=mean_size,
         least_size=graph.parameter(f"{place}.goods.{process.produces}.minimum"),
         jump=_jump(
             formulas, place, process, {key: good.amount for key, good in goods.distributions.items()}, delayed
@@ -109,8 +130,8 @@ def _jump(
         found = {}
         for column, text in getattr(process, table).items():
             with formulas.trail.at(f"{place}.{table}.{column}"):
-                if column not in (*STATE, "n_built"):
-                    remedy = suggest(column, [*STATE, "n_built"])
+                if column not in (*STATE, *COUNTS):
+                    remedy = suggest(column, [*STATE, *COUNTS])
                     raise formulas.trail.error(f"{column} is not a state column.", remedy)
                 found[column] = formulas.read(text, goods)
         return found

@@ -33,6 +33,25 @@ class TownDemand(Section):
     turnover: Share
     vacancy: Annotated[Number, Field(ge=0, lt=1)]
     volume_per_person: Positive
+    elasticity: Share
+    years_of_supply: NotNegative
+    subdivided: Share
+    swings: Annotated[list[NotNegative], Field(min_length=2)]
+
+
+class Uncertainty(Section):
+    """How much the runs of an ensemble differ, beyond the chance of single events."""
+
+    pace: Annotated[Number, Field(ge=0, le=2)]
+    zone: Annotated[Number, Field(ge=0, le=2)]
+    neighbourhood: Annotated[Number, Field(ge=0, le=2)]
+    parameters: bool
+
+
+class Calibration(Section):
+    """How the rule set is fitted."""
+
+    horizon: Annotated[int, Field(ge=1, le=100)]
 
 
 class Extensions(Section):
@@ -61,7 +80,7 @@ class Logic(Section):
 class RingSet(Section):
     """Rings (4.2.6) and their weights (4.2.4)."""
 
-    metric: Literal["walk", "drive", "transit", "straight"]
+    metric: Literal["walk", "drive", "transit", "straight", "nearest", "similar", "kind"]
     limits: Annotated[list[Positive], Field(min_length=1, max_length=20)]
     weights: list[NotNegative]
 
@@ -81,14 +100,28 @@ class Statement(Section):
 
     text: str = ""
     measure: Formula
-    shape: Literal["rising", "falling", "peak"]
-    points: list[Number]
+    shape: Literal["rising", "falling", "peak", "curve"]
+    points: list[Number] = Field(default_factory=list)
+    knots: list[Number] | None = None
+    values: list[Positive] | None = None
     scale: Literal["linear", "log"] = "linear"
     floor: Share = 0.0
     missing: Share = 0.5
+    spread: Positive | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _flat_unless_given(cls, table: Any) -> Any:
+        if isinstance(table, dict) and table.get("values") is None and isinstance(table.get("knots"), list):
+            return table | {"values": [1.0] * len(table["knots"])}
+        return table
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.shape == "curve":
+            return self._consistent_curve()
+        if self.knots or self.values:
+            raise ValueError('Only the shape "curve" takes knots and values')
         count = 4 if self.shape == "peak" else 2
         points = self.points
         if (
@@ -100,6 +133,18 @@ class Statement(Section):
             raise ValueError(f"A {self.shape} shape needs {count} points, from the smallest to the largest")
         if self.scale == "log" and points[0] <= 0:
             raise ValueError("On a log scale the points should be above 0")
+        return self
+
+    def _consistent_curve(self) -> Self:
+        knots = self.knots or []
+        if self.points:
+            raise ValueError("A curve takes knots and values, not points")
+        if len(knots) < 2 or any(a >= b for a, b in pairwise(knots)):
+            raise ValueError("A curve needs two knots or more, from the smallest to the largest")
+        if len(self.values or []) != len(knots):
+            raise ValueError(f"Give {len(knots)} values, one for each knot")
+        if self.scale == "log" and knots[0] <= 0:
+            raise ValueError("On a log scale the knots should be above 0")
         return self
 
 
@@ -142,12 +187,15 @@ class Demand(Section):
     growth: Number = 0.0
     table: dict[int, NotNegative] | None = None
     formula: Formula | None = None
+    elastic: bool = False
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         needed = self.form if self.form in ("table", "formula") else "rate"
         if getattr(self, needed) in (None, {}):
             raise ValueError(f'The form "{self.form}" needs a {needed}')
+        if self.elastic and self.form == "local":
+            raise ValueError('The form "local" follows the land on offer already: remove elastic')
         used = {"form", needed, *(["growth"] if self.form == "exponential" else [])}
         for key in ("rate", "growth", "table", "formula"):
             if key not in used and getattr(self, key):
@@ -170,6 +218,7 @@ class Process(Section):
     goods: Annotated[dict[str, Good], Field(min_length=1, max_length=6)]
     produces: str
     builds: bool = False
+    yearly: bool = False
     clears: dict[str, Formula] = Field(default_factory=dict)
     jump: dict[str, Formula]
     demand: Demand | None = None
@@ -191,7 +240,10 @@ class Process(Section):
 class RuleSet(Section):
     """Everything that defines the model."""
 
+    rule_set: str
     demand: TownDemand
+    uncertainty: Uncertainty
+    calibration: Calibration
     extensions: Extensions
     market: Market
     logic: Logic

@@ -12,7 +12,7 @@ from geo_urbanca._utils.arrays import Floats
 from geo_urbanca.columns import DUE, STATE
 
 #: The columns that events change: the state vector (3.2.1), then our own counts and volume being built.
-DYNAMIC = (*STATE, "n_built", "n_recent", "new_vol", *DUE)
+DYNAMIC = (*STATE, "n_built", "n_recent", "n_lots", "new_vol", *DUE)
 
 #: A building counts as recent for about this many years: each year, ``n_recent`` is multiplied by FADING.
 FADING_YEARS = 5.0
@@ -41,7 +41,8 @@ class TownState:
     year
         The time. A whole number is the end of that year.
     start
-        The town when its demand path began, which ``start(...)`` refers to. None means now.
+        The town when its demand path began, which ``start(...)`` refers to. None means now. If a scenario
+        began the path afresh, this state's own `start` is where the run began.
     """
 
     columns: Mapping[str, Floats]

@@ -27,6 +27,7 @@ from geo_urbanca.network.graph.street_graph import Mode, StreetGraph, build_grap
 from geo_urbanca.network.measures import DETOUR, distances_to_lines, minutes_to_nearest, rank
 from geo_urbanca.network.options import NetworkSettings, RingSpec
 from geo_urbanca.network.projection import project_streets
+from geo_urbanca.network.rings.lot_rings import LOT_METRICS, lot_rings
 from geo_urbanca.network.rings.neighbours import lone_rings, network_rings, straight_rings
 from geo_urbanca.network.rings.ring_set import Rings
 from geo_urbanca.network.transit import Transit, build_transit
@@ -62,11 +63,15 @@ class Access:
 
 
 def build_access(
-    cells: gpd.GeoSeries, streets: Streets | None, rings: Mapping[str, RingSpec], settings: NetworkSettings
+    cells: gpd.GeoSeries | gpd.GeoDataFrame,
+    streets: Streets | None,
+    rings: Mapping[str, RingSpec],
+    settings: NetworkSettings,
 ) -> Access:
     """Attach cells to the streets, measure their access, and build their rings.
 
     Without streets, walking and driving rings are straight lines at the usual speed and detour.
+    Rings of comparable lots need a frame with ``area_net`` and ``plan_zone``.
     """
     for name, spec in rings.items():
         _check(name, spec)
@@ -79,17 +84,26 @@ def build_access(
     edges = None
     if streets is not None and len(places.xy):
         edges = town.measure(*project_streets(streets, cells.geometry, places, settings.margin, town.notes))
-    if any(spec.metric != "straight" and _mode(spec) not in town.vertex for spec in rings.values()):
+    if any(
+        spec.metric in ("walk", "drive", "transit") and _mode(spec) not in town.vertex
+        for spec in rings.values()
+    ):
         lacking = "streets open to cars" if "walk" in town.vertex else "streets"
         text = f"There are no {lacking}, so travel times use the straight-line distance times {DETOUR}."
         town.notes.append(Note("assumed", text))
+
+    def make(spec: RingSpec) -> Rings:
+        if spec.metric not in LOT_METRICS or not len(places.xy):
+            return town.rings(spec)
+        lots = cells[["area_net", "plan_zone"]][places.located]
+        return lot_rings(places.xy, lots["area_net"].to_numpy(float), lots["plan_zone"], spec)
 
     built: dict[RingSpec, Rings] = {}
     by_name = {}
     for name, (metric, limits) in rings.items():
         spec = RingSpec(metric, tuple(map(float, limits)))
         try:
-            by_name[name] = built[spec] = built.get(spec) or _for_all_cells(town.rings(spec), places.located)
+            by_name[name] = built[spec] = built.get(spec) or _for_all_cells(make(spec), places.located)
         except InputError as error:
             raise InputError(error.cause, error.remedy, place=f"rings.{name}") from None
         town.report(name, spec, by_name[name])
@@ -97,7 +111,7 @@ def build_access(
     columns = pd.DataFrame(np.nan, index=pd.RangeIndex(len(cells)), columns=list(ACCESS))
     for name, values in town.columns.items():
         columns.loc[places.located, name] = values
-    return Access(columns, by_name, _in_crs_of(cells, edges, places), town.notes)
+    return Access(columns, by_name, _in_crs_of(cells.geometry, edges, places), town.notes)
 
 
 @dataclass

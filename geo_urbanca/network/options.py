@@ -17,9 +17,12 @@ Speed = Annotated[float, Field(gt=0, le=500)]
 
 
 class RingSpec(NamedTuple):
-    """A set of rings (4.2.6): a metric, and each ring's outer edge in minutes, or metres if straight."""
+    """A set of rings (4.2.6): a metric, and each ring's outer edge.
 
-    metric: Literal["walk", "drive", "transit", "straight"]
+    That is in minutes, or in metres if straight. `network.rings.lot_rings` explains the last three metrics.
+    """
+
+    metric: Literal["walk", "drive", "transit", "straight", "nearest", "similar", "kind"]
     limits: tuple[float, ...]
 
 

@@ -19,10 +19,12 @@ from geo_urbanca._utils.atomic.single_file import write_file
 from geo_urbanca._utils.settings import Section, check_format, parse, read_toml
 from geo_urbanca.errors import InputError, Note
 from geo_urbanca.model import Model
+from geo_urbanca.model.overrides import RELEASE_1
 from geo_urbanca.model.rule_set import Number
 from geo_urbanca.parameters.transforms import Z90, in_order, transform_of
 
-FORMAT = 1
+#: Format 2 has the keys of format 1, whose fitted values are for the rule set of release 1.
+FORMAT = 2
 
 #: The parameters that continue the trend of building.
 TREND = ("demand.growth", "demand.growth_industry")
@@ -201,6 +203,8 @@ class Parameters:
 
     def _set(self, model: Model, values: Mapping[str, float]) -> Model:
         if self.rule_set not in (None, model.fingerprint()):
+            model = self._for_release_1(model)
+        if self.rule_set not in (None, RELEASE_1, model.fingerprint()):
             raise InputError(
                 "these parameters were fitted for another rule set: a statement, rule, ring or process "
                 "has been added, removed or reworded since.",
@@ -215,6 +219,16 @@ class Parameters:
             return model.with_parameters(values)
         except InputError as error:
             raise error.in_file(self.file) from None
+
+    def _for_release_1(self, model: Model) -> Model:
+        """Return the model under the rules of release 1, unless its changes need those of today."""
+        try:
+            return model.under(RELEASE_1)
+        except InputError as error:
+            if self.rule_set != RELEASE_1:
+                return model
+            cause = f"these parameters were fitted for the rules of release 1, in which {error.cause}"
+            raise InputError(cause, "Run `geo-urbanca calibrate` again with this study.", self.file) from None
 
     def _root(self) -> Floats:
         """Return R with R Rᵀ the correlation matrix, repaired where rounding or edits made it invalid."""
@@ -283,7 +297,7 @@ class _Entry(Section):
 
 
 class _File(Section):
-    format: int = FORMAT
+    format: int = 1
     rule_set: str | None = None
     method: str | None = None
     years: tuple[int, int] | None = None
@@ -346,6 +360,8 @@ def read_parameters(path: str | PathLike[str]) -> Parameters:
             raise InputError(
                 f"{value:g} is not a valid correlation.", "Use -1 to 1, or remove it.", path, place
             )
+    # The line rule_set may have been deleted. Without a method either, the file was written by hand.
+    rule_set = content.rule_set or (RELEASE_1 if content.format == 1 and content.method else None)
     return Parameters(
-        estimates, pairs, content.rule_set, content.years, content.method, content.events, file=Path(path)
+        estimates, pairs, rule_set, content.years, content.method, content.events, file=Path(path)
     )

@@ -8,7 +8,6 @@ from os import PathLike
 from typing import TYPE_CHECKING
 
 from geo_urbanca.errors import Note
-from geo_urbanca.model import Model
 from geo_urbanca.parameters.fitted import (
     TREND,
     Estimate,
@@ -27,11 +26,14 @@ def parameters_for(params: Parameters | str | PathLike[str], setup: Setup) -> tu
     the fit ended in, the trend of the ten years before the start is used, with the fitted uncertainty.
     """
     params = params if isinstance(params, Parameters) else read_parameters(params)
-    params.apply(setup.model)
+    rule_set = params.apply(setup.model).spec.rule_set
     fitted = " fitted on {}-{}".format(*params.years) if params.years else ""
     source = f" from {params.file.name}" if params.file else ""
     notes = [Note("read", f"{len(params.estimates)} parameters{fitted}{source}.")]
-    estimates, stated = dict(params.estimates), stated_demand(setup)
+    if rule_set != setup.model.spec.rule_set:
+        text = f'They were fitted for the rule set "{rule_set}", so that is used. It forecasts worse: calibrate again.'
+        notes.append(Note("warning", text))
+    estimates, stated = dict(params.estimates), setup.stated_trends
     for name in TREND:
         if (old := estimates.get(name)) is None or params.years is None:
             continue
@@ -49,16 +51,3 @@ def parameters_for(params: Parameters | str | PathLike[str], setup: Setup) -> tu
                 Note("assumed", f"The fitted trend is used instead: {name} is {old.value:.2%} a year.")
             )
     return replace(params, estimates=estimates), notes
-
-
-def stated_demand(setup: Setup) -> set[str]:
-    """Return those of TREND that the user has set, and that no trend should replace."""
-    demand = setup.model.spec.demand
-    written = setup.study.model.get("demand", {}) if setup.study else {}
-    usual = {"growth": Model.load().spec.demand.growth, "growth_industry": None} | {
-        key: min(max(value, 0.0), 0.2) for key, value in setup.town.demand.items()
-    }
-    if demand.population or "growth" in written or demand.growth != usual["growth"]:
-        return set(TREND)
-    is_stated = "growth_industry" in written or demand.growth_industry != usual["growth_industry"]
-    return {TREND[1]} if is_stated else set()

@@ -43,7 +43,11 @@ def transform_of(model: Model, name: str) -> Transform:
     match name.split("."):
         case ["statements", statement, "points", _]:
             return Transform("log" if model.spec.statements[statement].scale == "log" else "linear")
-        case ["statements", _, "floor"] | [_, _, "goods", _, "follow"] | ["demand", "turnover" | "vacancy"]:
+        case (
+            ["statements", _, "floor"]
+            | [_, _, "goods", _, "follow"]
+            | ["demand", "turnover" | "vacancy" | "elasticity" | "subdivided"]
+        ):
             return Transform("logit", 0, 1)
         case ["processes", _, "kappa"]:
             return Transform("logit", 0, 3)

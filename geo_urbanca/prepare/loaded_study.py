@@ -21,6 +21,7 @@ from geo_urbanca.io.streets.transport_network import Streets
 from geo_urbanca.io.values import Table
 from geo_urbanca.prepare.lots import Lots
 from geo_urbanca.prepare.parcel_data import ParcelData, check_zones, read_cells, read_parcel_data
+from geo_urbanca.prepare.past_subdivisions import subdivided_share
 from geo_urbanca.prepare.plan_inference import complete_plan, sample_lots, summarise_zones, zone_notes
 from geo_urbanca.prepare.prepared_state import is_prepared, nearly_prepared, prepared_columns
 from geo_urbanca.prepare.reader import Reader
@@ -77,7 +78,10 @@ class LoadedStudy:
         notes += [*self._stock_notes(parcels, table, standing, year), *zone_notes(summary)]
         buildings = standing[list(_BUILDING_COLUMNS)]
         later = self.buildings.loc[lambda rows: rows["year"] > year].reset_index(drop=True)
-        return Town(self._joined(table), year, self.streets, buildings, later, demand, notes, self.credits)
+        subdivided = subdivided_share(standing, parcels.lots.shapes, year)
+        return Town(
+            self._joined(table), year, self.streets, buildings, later, demand, notes, self.credits, subdivided
+        )
 
     def zones(self) -> pd.DataFrame:
         """Return a row for each zone in the study's year, with its limits and which of them are inferred."""

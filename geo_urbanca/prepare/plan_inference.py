@@ -77,7 +77,7 @@ def complete_plan(zones: pd.Series, given: pd.DataFrame, stock: Stock, lots: Lot
     # A rather small empty lot still takes a typical house, as its built neighbours did.
     densest = 2 * np.maximum(usual["edif"], town["edif"])
     remote = sparse & ~settled & (net > _FIELD * town["lot"]) & ~_near_buildings(lots, sample)
-    room = np.where(stock.built | (net < least) | remote, 0, np.minimum(house / net, densest))
+    room = np.where(stock.built | (net < stated["min_lot"]) | remote, 0, np.minimum(house / net, densest))
     edif = np.maximum(usual["edif"], room)
     cover = np.minimum(usual["cover"] * edif / usual["edif"], np.maximum(usual["cover"], 0.8))
     # One rural factory must not raise the density of houses allowed in its whole zone.
@@ -102,7 +102,7 @@ def complete_plan(zones: pd.Series, given: pd.DataFrame, stock: Stock, lots: Lot
     edif = np.where(np.isnan(stated["max_edif"]), np.minimum(edif, cover * height), edif)
 
     plan = {"max_edif": edif, "max_cover": cover, "plan_zone": zones.to_numpy(), "max_height": height}
-    plan |= {"min_lot": least, "zone_lot": typical}
+    plan |= {"min_lot": least, "guess_lot": least * np.isnan(stated["min_lot"]), "zone_lot": typical}
     for name, allowed in _allowed_uses(zone, stock, lots, sample, tract, sparse & ~settled).items():
         plan[name] = np.where(np.isnan(stated[name]), allowed, stated[name] > 0)
     return pd.DataFrame(plan).assign(sparse=sparse)

@@ -52,11 +52,13 @@ def prepared_columns(cells: Table, lots: Lots) -> pd.DataFrame:
     defaults = {
         "max_height": _ANY_HEIGHT,
         "min_lot": 0.0,
+        "guess_lot": 0.0,
         "zone_lot": lot if lot > 0 else SUBURB["lot"],
         "area_civic": 0.0,
         "vol_civic": 0.0,
         "n_built": (volume > 0).astype(float),
         "n_recent": 0.0,
+        "n_lots": 0.0,
         "lot_front": 0.0 if "lot_front" in present else frontage(lots, net.eq(0).to_numpy()),
         "lot_shape": compactness(lots.shapes),
     } | {name: 0.0 for name in columns.DUE if name in present}

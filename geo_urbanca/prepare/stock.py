@@ -107,6 +107,7 @@ def starting_state(stock: Stock, plan: pd.DataFrame, vacancy: float) -> dict[str
             "vol_civic": volume["civic"],
             "n_built": stock.count,
             "n_recent": stock.recent,
+            "n_lots": np.zeros_like(net),
         }
     )
 

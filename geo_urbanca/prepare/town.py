@@ -34,6 +34,8 @@ class Town:
         Those dated after `year`, up to the year of the data. Only calibration and validation may read them.
     demand
         ``growth`` and ``growth_industry`` over the last ten years, where buildings are dated.
+    subdivided
+        The share of its recent homes that were built in subdivisions, where buildings are dated.
     notes, credits
         What was read, repaired, unmatched and assumed; and the data sources.
     """
@@ -46,6 +48,7 @@ class Town:
     demand: dict[str, float] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
     credits: list[str] = field(default_factory=list)
+    subdivided: float | None = None
 
     def first_demands(self) -> dict[str, str]:
         """Return formulas by process for a town without homes, as the default demands are proportional."""

@@ -146,7 +146,7 @@ class PreparedScenario:
 
     def _rebuild_access(self, year: float) -> tuple[Stage, list[Note]]:
         setup, state = self._setup, self._state
-        access = build_access(self._cells.geometry, self._network, ring_specs(self._model), setup.network)
+        access = build_access(setup.town.cells, self._network, ring_specs(self._model), setup.network)
         self.streets = access.streets
         columns = {str(name): values.to_numpy(dtype=float) for name, values in access.columns.items()}
         problems = [note for note in access.notes if note.kind in ("warning", "unmatched")]

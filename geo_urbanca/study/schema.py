@@ -201,7 +201,10 @@ class ModelTables(Section):
     """The tables that the model checks for itself, in a study or in a file of rules."""
 
     format: int = FORMAT
+    rule_set: Any = None
     demand: Any = None
+    uncertainty: Any = None
+    calibration: Any = None
     extensions: Any = None
     market: Any = None
     logic: Any = None

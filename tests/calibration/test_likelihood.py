@@ -5,7 +5,7 @@ from scipy.optimize import minimize_scalar
 
 from geo_urbanca.calibration.likelihood import LocationLikelihood, fit_locations, relative_rate
 from geo_urbanca.calibration.observed import Observed
-from geo_urbanca.calibration.prior import Prior, usual_choice
+from geo_urbanca.parameters.prior import Prior, usual_choice
 from geo_urbanca.engine.reference import Reference
 from geo_urbanca.model import Model, evaluate
 from geo_urbanca.model.expressions import gradient as stack_module

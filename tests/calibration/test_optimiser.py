@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from geo_urbanca.calibration.optimiser import solve
-from geo_urbanca.calibration.prior import Prior
+from geo_urbanca.parameters.prior import Prior
 from geo_urbanca.model import Model
 
 NAME = "processes.build_home.rho"

@@ -6,7 +6,7 @@ from geo_urbanca.engine import Simulation
 from geo_urbanca.engine.ode.drift import Drift
 from geo_urbanca.engine.ode.jacobian import Linearisation
 from geo_urbanca.engine.ode.mean_field import MeanField
-from geo_urbanca.engine.ode.subexpressions import PartialFunction
+from geo_urbanca.model.expressions.subexpressions import PartialFunction
 from geo_urbanca.engine.reference import Reference
 from geo_urbanca.errors import InputError
 from geo_urbanca.model import DYNAMIC, Model

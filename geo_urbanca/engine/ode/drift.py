@@ -19,9 +19,9 @@ import numpy as np
 
 from geo_urbanca._utils.arrays import Floats
 from geo_urbanca.columns import DUE, VOLUMES
-from geo_urbanca.engine.ode.subexpressions import PartialFunction
 from geo_urbanca.errors import InputError
 from geo_urbanca.model import DYNAMIC, Function, Model, TownState
+from geo_urbanca.model.expressions.subexpressions import PartialFunction
 from geo_urbanca.model.invariants import PLAN_CAPS, RESOURCES
 from geo_urbanca.model.state import ROUNDING, without_farms
 
@@ -41,8 +41,10 @@ class Flows(NamedTuple):
         The rate of change of each of `Drift.columns`, in each cell.
     events, production
         By process: λ (4.1.3), and Λ (4.1.4), in each cell.
+    terms
+        By demand: the values of `CompiledDemand.terms`.
     asked, pressure
-        By demand: Λ^G; and the production for each unit of potential, which is Λ^G / Σ P until cells fill up.
+        By demand: its amount; and the production for each unit of potential, which is Λ^G / Σ P until cells fill up.
     unattractive
         The demands that find room, but no potential.
     """
@@ -50,6 +52,7 @@ class Flows(NamedTuple):
     change: Floats
     events: dict[str, Floats]
     production: dict[str, Floats]
+    terms: dict[str, list[float]]
     asked: dict[str, float]
     pressure: dict[str, float]
     unattractive: set[str]
@@ -93,7 +96,8 @@ class Drift:
         if not changed.isdisjoint(DUE) or any(state.columns[name].any() for name in DUE):
             changed |= {*DUE, *VOLUMES, "new_vol"}
         self.columns = tuple(name for name in DYNAMIC if name in changed)
-        self.roots = [demand.rate for demand in model.demands.values()]
+        self.roots = [term for demand in model.demands.values() for term in demand.terms]
+        self._terms = len(self.roots)
         for process in model.processes.values():
             self.roots += [process.appeal, process.room, process.mean_size, *process.mean_jump.values()]
         self.possible = _possible(model, state)
@@ -120,11 +124,13 @@ class Drift:
         pressure: Mapping[str, float] | None = None,
     ) -> Flows:
         """Return the flows for given values of `roots`, and perhaps at a given `pressure` of each demand."""
-        rates = dict(zip(self.model.demands, map(float, values), strict=False))
-        offers = self._offers(iter(values[len(rates) :]), columns, parameters or {})
-        found = Flows(np.zeros((len(self.columns), self.state.size)), {}, {}, {}, {}, set())
+        terms = dict(
+            zip(self.model.demands, np.reshape(values[: self._terms], (-1, 3)).tolist(), strict=True)
+        )
+        offers = self._offers(iter(values[self._terms :]), columns, parameters or {})
+        found = Flows(np.zeros((len(self.columns), self.state.size)), {}, {}, {}, {}, {}, set())
         for owner, demand in self.model.demands.items():
-            rate = rates[owner]
+            rate, inside, outside = found.terms[owner] = terms[owner]
             if not np.isfinite(rate):
                 remedy = "Check its rate or formula."
                 raise InputError(
@@ -136,7 +142,7 @@ class Drift:
             if demand.local:
                 force = rate
             else:
-                force = _meet(rate, potential, most) if pressure is None else pressure[owner]
+                force = _meet(rate, inside, outside, potential, most) if pressure is None else pressure[owner]
             found.asked[owner], found.pressure[owner] = rate * total if demand.local else rate, force
             if total == 0 and most.any():
                 found.unattractive.add(owner)
@@ -153,7 +159,7 @@ class Drift:
         rare = [name for name, where in self.possible.items() if where.mean() < 0.5]
         if not rare or self.state.size < _MANY_CELLS:
             return Function(self.roots, *given)
-        marks = [False] * len(self.model.demands)
+        marks = [False] * self._terms
         for name, process in self.model.processes.items():
             marks += [name in rare] * (3 + len(process.mean_jump))
         cells = np.flatnonzero(np.any([self.possible[name] for name in rare], axis=0))
@@ -180,7 +186,7 @@ class Drift:
 
     def _count_slots(self) -> Floats:
         cleared = without_farms(self.state.columns)
-        values = self._function(cleared, year=self.state.year)[len(self.model.demands) :]
+        values = self._function(cleared, year=self.state.year)[self._terms :]
         slots = np.ones(self.state.size)
         for name, offer in self._offers(iter(values), cleared, {}).items():
             if self.model.spec.processes[name].builds:
@@ -190,8 +196,8 @@ class Drift:
 
     def _choose_pace(self) -> float:
         values, needed = self._function(), 0.0
-        offers = self._offers(iter(values[len(self.model.demands) :]), {}, {})
-        for rate, demand in zip(values, self.model.demands.values(), strict=False):
+        offers = self._offers(iter(values[self._terms :]), {}, {})
+        for rate, demand in zip(values[::3], self.model.demands.values(), strict=False):
             for name in demand.processes:
                 # Land that is built on never comes back, so the pace of building does not matter.
                 if (room := offers[name].most.sum()) > 0 and not self.model.spec.processes[name].builds:
@@ -219,8 +225,8 @@ class _Left:
         return count
 
 
-def _meet(demand: float, potential: Floats, most: Floats) -> float:
-    """Return the s for which Σ min(s P, most) is the demand, or infinity if the cells cannot take it all."""
+def _meet(demand: float, inside: float, outside: float, potential: Floats, most: Floats) -> float:
+    """Return the s for which inside × Σ min(s P, most) + outside × s is the demand, or else infinity."""
     if demand <= 0:
         return 0.0
     force, count = 0.0, -1
@@ -229,10 +235,10 @@ def _meet(demand: float, potential: Floats, most: Floats) -> float:
         # Each round fills more cells, so the loop ends.
         if full.sum() <= count:
             return force
-        count, rest = int(full.sum()), float(potential.sum(where=~full))
+        count, rest = int(full.sum()), inside * float(potential.sum(where=~full)) + outside
         if rest < 1e-250:
             return np.inf
-        force = (demand - float(most.sum(where=full))) / rest
+        force = (demand - inside * float(most.sum(where=full))) / rest
 
 
 def _possible(model: Model, state: TownState) -> dict[str, Floats]:

@@ -14,8 +14,8 @@ import numpy as np
 
 from geo_urbanca._utils.arrays import Floats
 from geo_urbanca.engine.ode.drift import Drift, Flows
-from geo_urbanca.engine.ode.subexpressions import cut
 from geo_urbanca.model import Function
+from geo_urbanca.model.expressions.subexpressions import cut
 
 #: A difference is taken over this share of a value, plus `_LEAST`. It is forward, since 0 is a limit.
 _SHARE, _LEAST = 3e-8, 1e-6
@@ -90,8 +90,13 @@ class Linearisation:
         shared = [name for name in demands if not demands[name].local and pressure[name] < np.inf]
 
         def outputs(flows: Flows) -> tuple[Floats, Floats]:
-            made = [sum(flows.production[name] for name in demands[each].processes) for each in shared]
-            return np.vstack([flows.change, *made]), np.array([flows.asked[each] for each in shared])
+            made, asked = [], []
+            for each in shared:
+                # The pressure s solves inside × Σ production = rate − outside × s.
+                rate, inside, outside = flows.terms[each]
+                made.append(inside * sum(flows.production[name] for name in demands[each].processes))
+                asked.append(rate - outside * flows.pressure[each])
+            return np.vstack([flows.change, *made]), np.array(asked)
 
         def fields(columns: Mapping[str, Floats]) -> Floats:
             return np.array([each * np.ones(size) for each in self._fields(columns, parameters)])
@@ -111,8 +116,9 @@ class Linearisation:
         spread = np.zeros((len(shared), count, size))
         for row, name in enumerate(shared):
             harder = pressure | {name: pressure[name] * (1 + 1e-6) or 1e-12}
-            extra = outputs(drift.flows(values, inputs, parameters, harder))[0] - rates
-            spread[row] = extra[:count] / (extra[count + row].sum() or np.inf)
+            other, more = outputs(drift.flows(values, inputs, parameters, harder))
+            extra = other - rates
+            spread[row] = extra[:count] / (extra[count + row].sum() + asked[row] - more[row] or np.inf)
         known = {**drift.model.parameters, **parameters}
         rings = [
             (drift.state.rings[node.value], np.array([known[each.value] for each in node.args[1:]]))

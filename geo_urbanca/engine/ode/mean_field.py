@@ -22,8 +22,8 @@ FEW_BUILDINGS = 3
 #: With a delay, permits are dated to within this many years; and no delay is shorter than the second.
 _LONGEST_PIECE, _SHORTEST_PIECE = 0.25, 1 / 24
 
-_EVENTS, _MADE, _ASKED, _NO_ROOM, _UNATTRACTIVE = (
-    LEDGER.index(name) for name in ("events", "made", "asked", "no_room", "unattractive")
+_EVENTS, _MADE, _ASKED, _NO_ROOM, _UNATTRACTIVE, _DIVERTED = (
+    LEDGER.index(name) for name in ("events", "made", "asked", "no_room", "unattractive", "diverted")
 )
 
 
@@ -139,9 +139,14 @@ class MeanField:
             for owner, demand in self.model.demands.items():
                 rows = [row_of[name] for name in demand.processes]
                 ledger[rows[0], _ASKED] = flows.asked[owner]
-                if demand.local or flows.pressure[owner] == np.inf:
-                    unmet = max(flows.asked[owner] - ledger[rows, _MADE].sum(), 0)
-                    ledger[rows[0], _UNATTRACTIVE if owner in flows.unattractive else _NO_ROOM] = unmet
+                made = ledger[rows, _MADE].sum()
+                unmet = flows.asked[owner] - made
+                if demand.local or flows.pressure[owner] == np.inf or made == 0:
+                    ledger[rows[0], _UNATTRACTIVE if owner in flows.unattractive else _NO_ROOM] = max(
+                        unmet, 0
+                    )
+                elif flows.terms[owner][2] > 0:
+                    ledger[rows[0], _DIVERTED] = unmet
             begun = sum((flows.events[name] for name in builders), np.zeros(size))
             return np.concatenate([(flows.change + steady).ravel(), begun, ledger.ravel()])
 
@@ -170,7 +175,9 @@ class MeanField:
         state, begun, ledger = split(solver.y)
         after = repair_overshoot(self._state.columns, before, before | state)
         for name, row in zip(row_of, ledger.reshape(-1, len(LEDGER)), strict=True):
-            self._ledger[name] = self._ledger[name] + np.maximum(row, 0)
+            self._ledger[name] = self._ledger[name] + np.where(
+                np.arange(len(row)) == _DIVERTED, row, np.maximum(row, 0)
+            )
         begun, delay = np.maximum(begun, 0), self.model.spec.extensions.delay
         if delay > 0:
             permitted = np.array([after[name] - before[name] for name in DUE]) + finishing[:-1]

@@ -13,7 +13,11 @@ from geo_urbanca.engine.stochastic import memory as t
 from geo_urbanca.engine.stochastic.linker import Linker
 from geo_urbanca.engine.stochastic.sampler import tree_levels
 from geo_urbanca.model import DYNAMIC, Model, TownState
+from geo_urbanca.model.expressions.graph import Expr, walk
 from geo_urbanca.model.invariants import INVARIANTS, PLAN_CAPS, RESOURCES, resource_matrix
+
+#: Stands for the yearly values among the columns that a cause changes.
+_NEW_YEAR = "@yearly"
 
 
 def _padded(rows: Sequence[Sequence[Any]], *inner: int) -> Ints:
@@ -29,13 +33,27 @@ def _joined(parts: Iterable[Any], dtype: type) -> Any:
     return np.concatenate([np.zeros(0, dtype), *parts], dtype=dtype, casting="unsafe")
 
 
-def assemble(model: Model, state: TownState, order: Ints, steps_per_year: int) -> tuple[t.Tables, t.Memory]:
-    """Return the kernel's arrays, with the cells in `order`. The running sums and bounds are still empty."""
+def _inputs_within_year(root: Expr) -> set[str]:
+    """Return the columns that change an expression at once. Yearly values change when ``n_recent`` fades."""
+    nodes = walk([root], lambda node: node.op not in ("yearly", "start"))
+    return {
+        node.value if node.op == "column" else _NEW_YEAR for node in nodes if node.op in ("column", "yearly")
+    }
+
+
+def assemble(
+    model: Model, state: TownState, order: Ints, steps_per_year: int
+) -> tuple[t.Tables, t.Memory, dict[int, Expr]]:
+    """Return the kernel's arrays, with the cells in `order`, and `Linker.yearly`.
+
+    The running sums, the bounds and the yearly values are still empty.
+    """
     processes = list(model.processes.values())
     changing = {"n_recent", *(column for process in processes for column in process.jump)}
     if model.spec.extensions.delay > 0 or any(state.columns[name].any() for name in DUE):
         changing |= {*DUE, *VOLUMES, "new_vol"}
-    roots = [demand.rate for demand in model.demands.values()]
+    terms = [term for demand in model.demands.values() for term in demand.terms]
+    roots = list(terms)
     for process in processes:
         roots += [
             process.potential,
@@ -64,11 +82,10 @@ def assemble(model: Model, state: TownState, order: Ints, steps_per_year: int) -
             weights[number, 1 : 1 + len(field.weights)] = field.weights
             size += rows[-1][3]
 
-    causes = [set(process.jump) for process in processes] + [{"n_recent"}, set(DYNAMIC)]
+    causes = [set(process.jump) for process in processes] + [{"n_recent", _NEW_YEAR}, set(DYNAMIC)]
     fields_of = [[i for i, field in enumerate(fields.values()) if field.inputs & cause] for cause in causes]
-    bounds_of = [
-        [i for i, process in enumerate(processes) if process.bound.inputs & cause] for cause in causes
-    ]
+    inputs = [_inputs_within_year(process.bound) for process in processes]
+    bounds_of = [[i for i, own in enumerate(inputs) if own & cause] for cause in causes]
     bounds_of[t.ANYTHING] = list(range(len(processes)))
     code: list[list[int]] = []
 
@@ -95,12 +112,14 @@ def assemble(model: Model, state: TownState, order: Ints, steps_per_year: int) -
         done = set()
         spans[number, t.FIELDS] = program([rows[i][0] for i in fields_of[number]], done)
         spans[number, t.BOUNDS] = program([link[processes[i].bound] for i in bounds_of[number]], done)
-    demand_span = program([link[demand.rate] for demand in model.demands.values()], set())
+    demand_span = program([link[term] for term in terms], set())
 
     demands, least, first = [], [], 0
     for demand in model.demands.values():
         stop = first + len(demand.processes)
-        demands.append([first, stop, link[demand.rate], demand.local])
+        demands.append(
+            [first, stop, link[demand.rate], demand.local, link[demand.inside], link[demand.outside]]
+        )
         least.append(min(link.registers[link[process.least_size]] for process in processes[first:stop]))
         first = stop
     pairs_before = np.cumsum([0, *(len(indices) for _, indices, _ in reverse)])
@@ -132,7 +151,7 @@ def assemble(model: Model, state: TownState, order: Ints, steps_per_year: int) -
             ],
             2,
         ),
-        demands=np.array(demands, dtype=np.int64).reshape(-1, 4),
+        demands=np.array(demands, dtype=np.int64).reshape(-1, 6),
         least=np.array(least, dtype=float),
         fields=np.array(rows, dtype=np.int64).reshape(-1, 4),
         field_weights=weights,
@@ -160,7 +179,7 @@ def assemble(model: Model, state: TownState, order: Ints, steps_per_year: int) -
         trees=np.zeros((len(processes), levels[-1] + 1)),
         candidates=np.zeros(len(processes), dtype=np.int64),
     )
-    return tables, memory
+    return tables, memory, link.yearly
 
 
 def scratch_for(tables: t.Tables, memory: t.Memory) -> t.Scratch:

@@ -49,6 +49,8 @@ class Linker:
         The running sum behind each register that reads one.
     fixed_columns
         The extra columns that the programs read, which follow DYNAMIC in the table of cells.
+    yearly
+        The expressions that are held for a year, by their place in the table of cells.
     year, draws
         The registers that the kernel fills with the time and with the beta fractions.
     """
@@ -63,17 +65,19 @@ class Linker:
         self.registers: list[float] = []
         self.fields: dict[int, Field] = {}
         self.fixed_columns: list[Floats] = []
+        self.yearly: dict[int, Expr] = {}
         self._constants: dict[float, int] = {}
         self._is_constant: set[int] = set()
         self._instructions: dict[int, tuple[str, tuple[int, ...], Any]] = {}
         self._numbered: dict[tuple[Any, ...], int] = {}
         self._column_of: dict[int, int] = {}
         self._register_of: dict[int, int] = {}
+        self._size = state.size
         self.year = self._new()
         self.draws = [self._new() for _ in range(6)]
 
         live = frozenset([*changing, YEAR, DRAW])
-        nodes = walk(roots, lambda node: not live.isdisjoint(node.inputs))
+        nodes = walk(roots, lambda node: node.op != "yearly" and not live.isdisjoint(node.inputs))
         fixed = [node for node in nodes if live.isdisjoint(node.inputs)]
         for node, value in zip(fixed, evaluate(fixed, state, parameters), strict=True):
             first = float(np.ravel(value)[0])
@@ -123,11 +127,14 @@ class Linker:
             batches.setdefault(turn[register], []).append(register)
         return [batches[key] for key in sorted(batches)]
 
-    def _column(self, register: int, column: int | Floats) -> int:
+    def _column(self, register: int, column: int | Floats | Expr) -> int:
         if isinstance(column, int):
             return column
         if register not in self._column_of:
             self._column_of[register] = len(DYNAMIC) + len(self.fixed_columns)
+            if isinstance(column, Expr):
+                self.yearly[self._column_of[register]] = column
+                column = np.zeros(self._size)
             self.fixed_columns.append(column)
         return self._column_of[register]
 
@@ -144,6 +151,8 @@ class Linker:
         return self._constants[value]
 
     def _lower(self, node: Expr) -> int:
+        if node.op == "yearly":
+            return self._new(("load", (), node))
         args = [self[arg] for arg in node.args]
         match node.op:
             case "column":
@@ -152,11 +161,10 @@ class Linker:
                 return self.year
             case "draw":
                 return self.draws[node.value]
-            case "table":
-                keys, values = node.value
+            case "curve":
                 at = len(self.registers)
-                self.registers += [*keys, *values]
-                return self._new(("table", (args[0],), (at, len(keys))))
+                self.registers += [*node.value, *(self.registers[arg] for arg in args[1:])]
+                return self._new(("table", (args[0],), (at, len(node.value))))
             case "total":
                 return self._sum(Field(args[0], None, (), node.inputs))
             case "ring":

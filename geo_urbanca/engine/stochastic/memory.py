@@ -21,7 +21,7 @@ FADE, ANYTHING = cast("list[int]", np.array([-2, -1], dtype=np.int64))
 OUT_POTENTIAL, OUT_BOUND, OUT_MEAN_SIZE, OUT_SIZE = range(4)
 
 #: Columns of the ledger. The first four are kept by process, the rest by demand, in the row of its first.
-EVENTS, REFUSED, MADE, REFUSED_AMOUNT, ASKED, NO_ROOM, UNATTRACTIVE = range(len(LEDGER))
+EVENTS, REFUSED, MADE, REFUSED_AMOUNT, ASKED, NO_ROOM, UNATTRACTIVE, DIVERTED = range(len(LEDGER))
 
 #: Entries of ``History.counters``.
 STEP, TOUCHED, QUEUE_HEAD, QUEUE_TAIL, SINCE_REFRESH, CULPRIT = range(6)
@@ -36,7 +36,9 @@ class Tables(NamedTuple):
     outputs: Ints  # process, OUT_*
     goods: Ints  # process, good, registers of (fraction, concentration); -1 past the last good
     jumps: Ints  # process, entry, (column, register); -1 past the last entry
-    demands: Ints  # demand, (first process, stop, register of its rate, is local)
+    demands: (
+        Ints  # demand, (first process, stop, register of its rate, is local, registers of inside and outside)
+    )
     least: Floats  # demand: ξ_min
     fields: Ints  # field, (source register, ring set or -1, offset in sums or register, groups)
     field_weights: Floats  # field, ring
@@ -73,7 +75,7 @@ class History(NamedTuple):
     keys: NDArray[np.uint64]  # demand
     proposals: Ints  # demand: how many have been drawn
     waits: Floats  # demand: the expected number of proposals until the next
-    ledger: Floats  # process, EVENTS to UNATTRACTIVE
+    ledger: Floats  # process, EVENTS to DIVERTED
     queue: Floats  # permit, (step of completion, cell, four volumes)
 
 

@@ -15,6 +15,7 @@ from geo_urbanca.engine.stochastic import steps
 from geo_urbanca.engine.stochastic.assemble import assemble, scratch_for
 from geo_urbanca.engine.stochastic.random_streams import stream_key
 from geo_urbanca.engine.stochastic.sums import refresh
+from geo_urbanca.engine.yearly import YearlyValues
 from geo_urbanca.errors import InputError
 from geo_urbanca.model import DYNAMIC, Model, TownState
 from geo_urbanca.model.invariants import repair_rounding
@@ -44,6 +45,8 @@ class Simulation:
         Together they fix every random number. Runs with the same pair use the same random numbers.
     dt_days
         The time step Δt.
+    shocks
+        A factor for each cell on the potentials of yearly processes, for the whole run.
     """
 
     _history: t.History
@@ -52,8 +55,16 @@ class Simulation:
     _idle: dict[str, tuple[int, float]]
 
     def __init__(
-        self, model: Model, state: TownState, *, seed: int, run: int = 0, dt_days: float = 1.0
+        self,
+        model: Model,
+        state: TownState,
+        *,
+        seed: int,
+        run: int = 0,
+        dt_days: float = 1.0,
+        shocks: Floats | None = None,
     ) -> None:
+        self._shocks = shocks
         self._per_year, self._left_over = steps_per_year(dt_days), 0.0
         # Neighbours in memory should be neighbours on the ground. The order never changes after this,
         # so that a scenario draws the same cells as its baseline.
@@ -86,6 +97,23 @@ class Simulation:
     def column(self, name: str) -> Floats:
         """Return one of DYNAMIC as it is now. This is much cheaper than `state`."""
         return self._memory.cells[:, DYNAMIC.index(name)][self._rank]
+
+    def building_intensity(self) -> Floats | None:
+        """Return each cell's new buildings a year at this moment, or None if that is not cheap to have."""
+        processes, spec = self.model.processes, self.model.spec
+        builds = np.array([spec.processes[name].builds for name in processes], dtype=bool)
+        sharing = [
+            d.processes
+            for d in self.model.demands.values()
+            if any(spec.processes[n].builds for n in d.processes)
+        ]
+        if spec.extensions.delay > 0 or any(
+            processes[name].held is None for names in sharing for name in names
+        ):
+            return None
+        rates = np.zeros(len(self._order))
+        steps.add_intensities(self._tables, self._memory, self._history, builds, rates)
+        return rates[self._rank]
 
     def advance(self, years: float) -> None:
         """Advance by `years`, to the nearest step. The part left over counts in the next call."""
@@ -137,15 +165,22 @@ class Simulation:
 
     def _close_year(self) -> None:
         self._memory.cells[:, DYNAMIC.index("n_recent")] *= FADING
+        self._hold(self.year)
         refresh(self._tables, self._memory, self._scratch, t.FADE, True)
         if self._history.counters[t.SINCE_REFRESH] > _EVENTS_PER_REFRESH * len(self._order):
             self._history.counters[t.SINCE_REFRESH] = 0
             refresh(self._tables, self._memory, self._scratch, t.ANYTHING, False)
 
+    def _hold(self, year: float) -> None:
+        for place, values in zip(self._held, self._yearly(self.column, year, self._shocks), strict=True):
+            self._memory.cells[:, place] = values[self._order]
+
     def _load(self, model: Model, state: TownState) -> None:
         self.model = model
         self._state = state if state.start else replace(state, start=state)
-        self._tables, self._memory = assemble(model, self._state, self._order, self._per_year)
+        self._tables, self._memory, held = assemble(model, self._state, self._order, self._per_year)
+        self._held, self._yearly = list(held), YearlyValues(list(held.values()), model, self._state)
+        self._hold(state.year)
         self._scratch = scratch_for(self._tables, self._memory)
         refresh(self._tables, self._memory, self._scratch, t.ANYTHING, True)
 

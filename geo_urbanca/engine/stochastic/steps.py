@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 
+from geo_urbanca._utils.arrays import Bools, Floats
 from geo_urbanca.engine.stochastic import memory as k
 from geo_urbanca.engine.stochastic.interpreter import run
 from geo_urbanca.engine.stochastic.kernels import kernel, part
 from geo_urbanca.engine.stochastic.memory import History, Memory, Scratch, Tables
 from geo_urbanca.engine.stochastic.proposals import SUBSTREAMS, WAIT, propose, total_bound, touch
 from geo_urbanca.engine.stochastic.random_streams import seek, uniform
-from geo_urbanca.engine.stochastic.sums import apply_change
+from geo_urbanca.engine.stochastic.sums import apply_change, execute
 from geo_urbanca.model.state import DYNAMIC
 
 #: More proposals than this for each cell and step, or in all, can only come from a diverging demand.
@@ -23,10 +24,21 @@ NEW_VOLUME, FIRST_DUE = DYNAMIC.index("new_vol"), DYNAMIC.index("due_res")
 
 
 @part
-def _expect(t: Tables, m: Memory, h: History, s: Scratch) -> bool:
-    """Compute Λ^G and the expected proposals in this step. Return False if a demand has diverged."""
+def _per_potential(t: Tables, m: Memory, demand: int, offer: float) -> float:
+    """Return the share of a demand that one unit of potential takes, as `model.demand.pressure` does."""
+    return 1 / (m.reg[t.demands[demand, 4]] * offer + m.reg[t.demands[demand, 5]])
+
+
+@part
+def _compute_demands(t: Tables, m: Memory, h: History) -> None:
     m.reg[t.year_register] = h.counters[k.STEP] / t.steps_per_year
     run(t.code, t.demand_span[0], t.demand_span[1], m.reg, m.cells, t.groups, m.sums, 0)
+
+
+@part
+def _expect(t: Tables, m: Memory, h: History, s: Scratch) -> bool:
+    """Compute Λ^G and the expected proposals in this step. Return False if a demand has diverged."""
+    _compute_demands(t, m, h)
     for demand in range(len(t.demands)):
         owner, amount = t.demands[demand, 0], m.reg[t.demands[demand, 2]] / t.steps_per_year
         bound = total_bound(t, m, demand)
@@ -37,6 +49,11 @@ def _expect(t: Tables, m: Memory, h: History, s: Scratch) -> bool:
             if bound == 0 and amount < math.inf:
                 h.ledger[owner, k.NO_ROOM] += amount
                 amount = 0.0
+            elif m.reg[t.demands[demand, 5]] > 0:
+                # An elastic demand's processes are yearly, so their bounds are their potentials.
+                met = amount * bound * _per_potential(t, m, demand, bound)
+                h.ledger[owner, k.DIVERTED] += amount - met
+                amount = met
         s.mass[demand] = amount / t.least[demand]
         if not s.mass[demand] < max(MOST_IN_ANY_TOWN, MOST_PER_CELL * len(m.cells)):
             h.counters[k.CULPRIT] = demand
@@ -106,3 +123,20 @@ def advance(t: Tables, m: Memory, h: History, s: Scratch, last_step: int) -> boo
         h.counters[k.TOUCHED] = 0
         h.counters[k.STEP] += 1
     return True
+
+
+@kernel
+def add_intensities(t: Tables, m: Memory, h: History, wanted: Bools, rates: Floats) -> None:
+    """Add the intensity (4.1.5) of each `wanted` process, which must be yearly, to each cell's `rates`."""
+    _compute_demands(t, m, h)
+    for demand in range(len(t.demands)):
+        offer = total_bound(t, m, demand)
+        for process in range(t.demands[demand, 0], t.demands[demand, 1]):
+            if wanted[process] and offer > 0:
+                force = m.reg[t.demands[demand, 2]] * _per_potential(t, m, demand, offer)
+                for cell in range(len(rates)):
+                    if m.trees[process, cell] > 0:
+                        execute(t, m, process, k.MEAN_SIZE, cell)
+                        rates[cell] += (
+                            force * m.trees[process, cell] / m.reg[t.outputs[process, k.OUT_MEAN_SIZE]]
+                        )

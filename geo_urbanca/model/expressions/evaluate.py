@@ -9,7 +9,7 @@ import numpy as np
 
 from geo_urbanca._utils.arrays import Floats
 from geo_urbanca.model.expressions.graph import DRAW, YEAR, Expr, walk
-from geo_urbanca.model.expressions.operations import OPERATIONS
+from geo_urbanca.model.expressions.operations import operation_of
 from geo_urbanca.model.state import TownState
 
 
@@ -90,7 +90,7 @@ class Function:
                     values[node.id] = evaluate(node.args, self._state.start or self._state, parameters)[0]
                 else:
                     args = [values[arg.id] for arg in node.args]
-                    operation = OPERATIONS.get(node.op)
+                    operation = operation_of(node)
                     values[node.id] = (
                         operation.value(*args)
                         if operation
@@ -123,8 +123,6 @@ class Function:
                 return draws[node.value]
             case "year":
                 return state.year
-            case "table":
-                return np.interp(args[0], *node.value)
             case "total":
                 return self._by_cell(args[0]).sum()
         weights = np.array(args[1:], dtype=float)

@@ -10,7 +10,7 @@ import numpy as np
 from geo_urbanca._utils.arrays import Floats, Ints
 from geo_urbanca.model import TownState, evaluate
 from geo_urbanca.model.expressions.graph import Expr, walk
-from geo_urbanca.model.expressions.operations import OPERATIONS
+from geo_urbanca.model.expressions.operations import operation_of
 
 #: The number of rows computed at once. It keeps every intermediate array in the processor's cache.
 _CHUNK = 8192
@@ -18,7 +18,7 @@ _CHUNK = 8192
 
 def row_parameters(root: Expr) -> set[str]:
     """Return the parameters of an expression that can be varied row by row: those outside every sum."""
-    sums = [node for node in walk([root]) if node.op in ("ring", "total", "start", "table")]
+    sums = [node for node in walk([root]) if node.op in ("ring", "total", "start")]
     return set(root.parameters).difference(*(node.args[0].parameters for node in sums))
 
 
@@ -35,6 +35,7 @@ class BatchGradient:
         nodes = walk([root], self._varies)
         self._steps = [node for node in nodes if self._varies(node)]
         self._rings = [node for node in self._steps if node.op == "ring"]
+        self._operations = {node.id: each for node in self._steps if (each := operation_of(node))}
         self._fixed = [node for node in nodes if not self._varies(node)]
         self._parts: list[dict[int, Floats]] = []
         self._chunks: list[dict[int, Any]] = []
@@ -94,7 +95,7 @@ class BatchGradient:
                 elif node.op == "ring":
                     values[node.id] = np.array(args[1:], dtype=float) @ chunk[node.id]
                 else:
-                    values[node.id] = OPERATIONS[node.op].value(*args)
+                    values[node.id] = self._operations[node.id].value(*args)
         rows = min(_CHUNK, self.size) if chunk is not self._chunks[-1] else (self.size - 1) % _CHUNK + 1
         values[self._root.id] = np.broadcast_to(values[self._root.id], rows)
         return values
@@ -112,7 +113,7 @@ class BatchGradient:
                         partial = (
                             chunk[node.id][number - 1]
                             if node.op == "ring"
-                            else OPERATIONS[node.op].partials[number](values[node.id], *args)
+                            else self._operations[node.id].partials[number](values[node.id], *args)
                         )
                         share = adjoint * partial
                         adjoints[arg.id] = adjoints[arg.id] + share if arg.id in adjoints else share

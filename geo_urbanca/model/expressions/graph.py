@@ -102,6 +102,9 @@ class Graph:
             inputs = afar = frozenset([YEAR])
         elif op in ("ring", "total"):
             afar, per_cell = inputs, op == "ring"
+        elif op == "yearly":
+            # The stochastic engines hold its value for a year, so no event in another cell changes it.
+            afar, per_cell = frozenset(), True
         elif op == "start":
             inputs = afar = frozenset()
         node = Expr(self, op, args, value, len(self._nodes), inputs, parameters, afar, per_cell)

@@ -7,11 +7,12 @@ A test checks that the two agree.
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from geo_urbanca.model.expressions.graph import EMPTY, TINY
+from geo_urbanca.model.expressions.graph import EMPTY, TINY, Expr
 
 
 def _divide(a: Any, b: Any) -> Any:
@@ -65,7 +66,28 @@ OPERATIONS = {
         lambda test, yes, no: np.where(test > 0, yes, no),
         (lambda *_: 0.0, lambda out, test, *_: test > 0, lambda out, test, *_: test <= 0),
     ),
+    "yearly": Operation(lambda x: x, (lambda *_: 1.0,)),
     "fma": Operation(
         lambda a, b, c: a * b + c, (lambda out, a, b, c: b, lambda out, a, b, c: a, lambda *_: 1.0)
     ),
 }
+
+
+@cache
+def _curve(knots: tuple[float, ...]) -> Operation:
+    """Return the broken line through the knots. Its operands are x and the value at each knot."""
+
+    def slope(out: Any, x: Any, *values: Any) -> Any:
+        return np.r_[0, np.diff(values) / np.diff(knots), 0][np.searchsorted(knots, x, side="right")]
+
+    def weight(unit: Any) -> Callable[..., Any]:
+        return lambda out, x, *_: np.interp(x, knots, unit)
+
+    return Operation(
+        lambda x, *values: np.interp(x, knots, values), (slope, *map(weight, np.eye(len(knots))))
+    )
+
+
+def operation_of(node: Expr) -> Operation | None:
+    """Return what a node computes from its operands, or None if it needs the town or the parameters."""
+    return _curve(node.value) if node.op == "curve" else OPERATIONS.get(node.op)

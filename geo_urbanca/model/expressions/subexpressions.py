@@ -1,4 +1,4 @@
-"""Expressions cut in two, so that the outer part can be evaluated by itself."""
+"""Expressions cut in two, so that the parts can be evaluated in other cells or at other times."""
 
 from __future__ import annotations
 
@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from geo_urbanca._utils.arrays import Floats, Ints
-from geo_urbanca.model import Function, TownState
+from geo_urbanca.model.expressions.evaluate import Function
 from geo_urbanca.model.expressions.graph import YEAR, Expr, Graph, walk
+from geo_urbanca.model.state import TownState
 
 
 def cut(roots: Sequence[Expr], at: Callable[[Expr], bool]) -> tuple[list[Expr], dict[str, Expr]]:
@@ -31,6 +32,25 @@ def cut(roots: Sequence[Expr], at: Callable[[Expr], bool]) -> tuple[list[Expr], 
         else:
             outer[node.id] = graph.apply(node.op, *(outer[arg.id] for arg in node.args), value=node.value)
     return [outer[root.id] for root in roots], inner
+
+
+def with_yearly_sums(root: Expr) -> Expr:
+    """Return an expression whose rings, totals and year are held for a year at a time."""
+
+    def is_sum(node: Expr) -> bool:
+        return node.op in ("ring", "total", "year") and bool(node.afar)
+
+    rebuilt: dict[int, Expr] = {}
+    for node in walk([root], lambda node: bool(node.afar) and not is_sum(node)):
+        if is_sum(node):
+            rebuilt[node.id] = node.graph.apply("yearly", node)
+        elif node.afar:
+            rebuilt[node.id] = node.graph.apply(
+                node.op, *(rebuilt[a.id] for a in node.args), value=node.value
+            )
+        else:
+            rebuilt[node.id] = node
+    return rebuilt[root.id]
 
 
 class PartialFunction:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -14,6 +14,7 @@ from geo_urbanca.parameters.transforms import transform_of
 #: Standard deviations on each parameter's coordinate. That of a point is a share of its statement's span.
 SPREADS = {
     "points": 0.3,
+    "values": 0.6,
     "floor": 1.0,
     "mean": 0.7,
     "weights": 0.5,
@@ -25,6 +26,9 @@ SPREADS = {
 }
 #: The standard deviation of the logarithm of the gap between two points. It keeps them in order.
 _GAP_SPREAD = 1.0
+#: A curve is kept smooth: the standard deviations of a change in its steps and in its bends, as shares of that
+#: of its values.
+_STEP_SPREAD, _BEND_SPREAD = 0.5, 0.67
 
 
 def kind_of(name: str) -> str:
@@ -40,7 +44,7 @@ def usual_choice(model: Model, names: Iterable[str]) -> list[str]:
     return sorted(
         name
         for name in names
-        if kind_of(name) in ("points", "floor", "mean", "weights", "rho", "kappa")
+        if kind_of(name) in ("points", "values", "floor", "mean", "weights", "rho", "kappa")
         and can_move(model, name)
         # Only the ratios of a ring set's weights matter, so that of the first ring stays.
         and not name.endswith(".weights.1")
@@ -73,6 +77,17 @@ class Prior:
                     # The two middle points of a peak may start as one.
                     gaps.append(max(self._position(above) - self._position(below), 1e-3 * np.abs(row).max()))
         self._gap_slopes = np.reshape(rows, (len(rows), len(names))) / np.reshape(gaps, (-1, 1))
+        self._roughness = np.vstack([np.zeros((0, len(names))), *self._roughness_rows()])
+
+    def _roughness_rows(self) -> Iterator[Floats]:
+        """Yield, for each curve, the rows that turn a point into its steps and bends."""
+        for statement in sorted({name.split(".")[1] for name in self.names if kind_of(name) == "values"}):
+            knots = range(len(self.model.spec.statements[statement].knots or ()))
+            picks = np.array(
+                [[name == f"statements.{statement}.values.{k}" for name in self.names] for k in knots]
+            )
+            yield np.diff(picks * 1.0, axis=0) / _STEP_SPREAD
+            yield np.diff(picks * 1.0, 2, axis=0) / _BEND_SPREAD
 
     def _position(self, name: str) -> float:
         return transform_of(self.model, name).to(self.model.parameters[name])
@@ -83,6 +98,8 @@ class Prior:
 
     def _spread_of(self, name: str) -> float:
         spread = SPREADS[kind_of(name)]
+        if name.startswith("statements."):
+            spread *= self.model.spec.statements[name.split(".")[1]].spread or 1.0
         if kind_of(name) == "points":
             points = self._points(name.split(".")[1])
             return spread * (self._position(points[-1]) - self._position(points[0])) * 2 / len(points)
@@ -104,11 +121,18 @@ class Prior:
         above, below = (np.array(list(self.values(x + step).values())) for step in (1e-5, -1e-5))
         return (above - below) / 2e-5
 
+    def draw(self, rng: np.random.Generator) -> dict[str, float]:
+        """Return random values, from the normal distribution with the penalty's curvature at the centre."""
+        root = np.linalg.cholesky(self.penalty(np.zeros(len(self.names)))[2])
+        return self.values(np.linalg.solve(root.T, rng.standard_normal(len(self.names))))
+
     def penalty(self, x: Floats) -> tuple[float, Floats, Floats]:
         """Return minus the log density, its gradient and its curvature. Points must stay in order."""
         gaps = 1 + self._gap_slopes @ x
         if (gaps <= 1e-3).any():
             return np.inf, x, np.eye(len(x))
-        misfit = np.concatenate([x, np.log(gaps) / _GAP_SPREAD])
-        slopes = np.vstack([np.eye(len(x)), self._gap_slopes / (gaps[:, None] * _GAP_SPREAD)])
+        misfit = np.concatenate([x, self._roughness @ x, np.log(gaps) / _GAP_SPREAD])
+        slopes = np.vstack(
+            [np.eye(len(x)), self._roughness, self._gap_slopes / (gaps[:, None] * _GAP_SPREAD)]
+        )
         return float(misfit @ misfit / 2), slopes.T @ misfit, slopes.T @ slopes

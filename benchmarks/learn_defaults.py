@@ -39,21 +39,9 @@ HOMES = "build_home"
 FIRST_YEAR, LAST_YEAR = 1980, 2019
 #: Each town counts as this many independent events, so that a large one does not decide the defaults.
 EVENTS_PER_TOWN = 200
-#: The statements whose floors are learned. Those under the score Q also steer moves and rents, and stay.
-FLOORS = [
-    "lot_suits_home",
-    "lot_is_usual",
-    "lot_fits_in",
-    "lot_is_compact",
-    "fronts_street",
-    "lot_is_empty",
-    "not_passed_over",
-    "building_nearby",
-    "settled",
-]
-SIZES = [
-    f"processes.{HOMES}.goods.{good}.{key}" for good in ("footprint", "volume") for key in ("scale", "follow")
-]
+#: The flat curves that the learning starts from are this much less certain than a town's prior.
+FLAT_SPREAD = 2.0
+SIZES = [f"processes.{HOMES}.goods.{good}.scale" for good in ("footprint", "volume")]
 HEADER = """\
 # Written by benchmarks/learn_defaults.py: do not edit. docs/calibration.md gives the method.
 # Learned from {towns}, {first}-{last}.
@@ -66,7 +54,7 @@ ASSUMED = Model(parse(RuleSet, read_tables("defaults.toml") | {"rule_set": "defa
 CURVES = [name for name, each in ASSUMED.spec.statements.items() if each.shape == "curve"]
 NAMES = [
     *(name for name in ASSUMED.parameters if kind_of(name) == "values"),
-    *(f"statements.{name}.floor" for name in FLOORS),
+    "statements.lot_is_empty.floor",
     f"processes.{HOMES}.kappa",
 ]
 
@@ -98,7 +86,7 @@ class Past:
             pd.factorize(cells["plan_zone"])[0],
             squares(cell_xy(cells), NEIGHBOURHOOD),
             {name: value for each in fits for name, value in each.values.items()},
-            LocationLikelihood(ASSUMED, HOMES, uses, state, observed, NAMES, 20_000, horizon),
+            LocationLikelihood(ASSUMED, HOMES, uses, state, observed, NAMES, 10_000, horizon),
             pd.concat([setup.town.buildings, observed.buildings]),
             unpack(ca.City.from_study(study, year=LAST_YEAR))[0].town.subdivided or 0.0,
         )
@@ -125,7 +113,7 @@ def with_spreads(model: Model, spreads: Mapping[str, float]) -> Model:
     return model.updated({"statements": {name: {"spread": value} for name, value in spreads.items()}})
 
 
-def learn_spreads(model: Model, towns: Sequence[Past], rounds: int = 3) -> dict[str, float]:
+def learn_spreads(model: Model, towns: Sequence[Past], rounds: int = 2) -> dict[str, float]:
     """Return how far each curve differs between towns, by expectation-maximisation."""
     spreads = dict.fromkeys(CURVES, 1.0)
     for _ in range(rounds):
@@ -183,7 +171,8 @@ def typical_lot(model: Model, towns: Sequence[Past]) -> float:
 
 def learn(towns: Sequence[Past]) -> dict[str, float | list[float]]:
     """Return every learned number by its dotted name."""
-    pooled = solve([Weighted(town.locations) for town in towns], Prior(ASSUMED, NAMES))
+    flat = Prior(with_spreads(ASSUMED, dict.fromkeys(CURVES, FLAT_SPREAD)), NAMES)
+    pooled = solve([Weighted(town.locations) for town in towns], flat)
     values = pooled.values | {name: float(np.median([town.sizes[name] for town in towns])) for name in SIZES}
     model = ASSUMED.with_parameters(values)
     found: dict[str, float | list[float]] = {

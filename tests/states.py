@@ -1,10 +1,13 @@
 """Small towns as arrays, with rings worked out by brute force."""
 
 import numpy as np
+import pandas as pd
 
+from geo_urbanca.city.setup import ring_specs
 from geo_urbanca.columns import ACCESS
 from geo_urbanca.model import DYNAMIC, Model, TownState
 from geo_urbanca.network import Rings
+from geo_urbanca.network.rings.lot_rings import lot_rings
 from geo_urbanca.network.rings.run_length import Pairs
 
 PROCESSES = list(Model.load().processes)
@@ -30,7 +33,7 @@ def random_state(seed, size=60, year=2020):
     """A town with every use, slivers, tracts, border cells and buildings above the plan."""
     rng = np.random.default_rng(seed)
     area = np.exp(rng.normal(8, 1.5, size)) * (rng.random(size) > 0.03)
-    c = {name: np.zeros(size) for name in (*DYNAMIC, "area_civic", "vol_civic")}
+    c = {name: np.zeros(size) for name in (*DYNAMIC, "area_civic", "vol_civic", "guess_lot")}
     c |= {
         "area_net": area,
         "max_edif": rng.choice([0, 0.3, 1.5, 4], size, p=[0.1, 0.1, 0.4, 0.4]),
@@ -66,6 +69,9 @@ def random_state(seed, size=60, year=2020):
         "drive": rings_between(points[:groups], (300, 500, 900), shared),
         "transit": rings_between(points[:groups], (100, 400), shared),
     }
+    for name, spec in ring_specs(Model.load()).items():
+        if name not in rings:
+            rings[name] = lot_rings(points, area, pd.Series(c["zone_lot"]), spec)
     return TownState(c, rings, year)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from fnmatch import fnmatchcase
 from os import PathLike
@@ -23,9 +24,11 @@ from geo_urbanca.city import City, unpack
 from geo_urbanca.errors import InputError, Note, suggest
 from geo_urbanca.model import Model
 from geo_urbanca.model.expressions.gradient import row_parameters
+from geo_urbanca.model.overrides import RELEASE_1
 from geo_urbanca.parameters.fitted import TREND, Estimate, Parameters
 from geo_urbanca.parameters.for_town import parameters_for
-from geo_urbanca.parameters.prior import Prior, can_move, usual_choice
+from geo_urbanca.parameters.prior import Prior, can_move, kind_of, usual_choice
+from geo_urbanca.parameters.transforms import Z90
 
 METHODS = ("likelihood", "distance")
 #: With fewer events than this, in all, there is nothing to fit.
@@ -102,6 +105,9 @@ def calibrate(
         raise InputError("the likelihood needs buildings with years.", remedy, place="method")
     processes = builders(model)
     vary = _chosen(model, processes, fit)
+    if fit is None and model.spec.rule_set != RELEASE_1 and (state.columns["guess_lot"] > 0).mean() > 0.5:
+        # An inferred plan is inferred again in each start year, so how fully it was used does not carry over.
+        vary = [name for name in vary if kind_of(name) != "follow"]
 
     fits: list[Fit] = []
     others: dict[str, Estimate] = {}
@@ -135,7 +141,15 @@ def calibrate(
     dispersion = 1.0
     if method == "likelihood":
         district = squares(cell_xy(cells), _DISTRICT)
-        best, dispersion = fit_locations(terms, Prior(sized, list(information)), district, advance)
+        names = list(information)
+        exponents = [name for name in names if kind_of(name) == "rho"]
+        # ρ multiplies every curve, so together with them it would grow to escape their penalty.
+        if exponents and any(kind_of(name) == "values" for name in names):
+            fits.append(fit_locations(terms, Prior(sized, exponents), district, lambda done: None)[0])
+            names = [name for name in names if name not in exponents]
+            for term in terms:
+                term.hold(fits[-1].values)
+        best, dispersion = fit_locations(terms, Prior(sized, names), district, advance)
     else:
         ranked = sorted(information, key=information.__getitem__, reverse=True)
         names = sorted(ranked if fit is not None else ranked[: distance.MOST_PARAMETERS])
@@ -144,8 +158,8 @@ def calibrate(
         spec = distance.SimulationSpec(with_demand, state, real.to, simulator, city.seed, city.dt)
         with Pool(spec, workers=workers, scheduler=scheduler) as pool:
             prior = Prior(sized, names)
-            term = [distance.Distance(spec, real, prior, pool)] if names else []
-            best = solve(term, prior, steps=5, tolerance=0.5, progress=lambda done: advance(done / 0.56))
+            misfit = [distance.Distance(spec, real, prior, pool)] if names else []
+            best = solve(misfit, prior, steps=5, tolerance=0.5, progress=lambda done: advance(done / 0.56))
     report(1.0)
 
     for each in fits:
@@ -291,4 +305,6 @@ def _fit_notes(
         yield Note("read", f"The largest changes: {'; '.join(changes)}.")
     if growth := estimates.get("demand.growth"):
         text = f"At the same pace, homes grow by {growth.value:.2%} a year after {real.to}"
-        yield Note("read", f"{text}; later years may bring {growth.low:.2%} to {growth.high:.2%}.")
+        reach = math.hypot(math.log(growth.high / growth.value), Z90 * model.spec.uncertainty.pace)
+        low, high = growth.value / math.exp(reach), growth.value * math.exp(reach)
+        yield Note("read", f"{text}; later years may bring {low:.2%} to {high:.2%}.")

@@ -17,7 +17,7 @@ from geo_urbanca.calibration.observed import Observed
 from geo_urbanca.calibration.optimiser import Fit, evidence, selector, solve
 from geo_urbanca.model import Model, TownState
 from geo_urbanca.model.expressions.gradient import BatchGradient
-from geo_urbanca.parameters.prior import Prior
+from geo_urbanca.parameters.prior import Prior, kind_of
 
 #: Beyond this many rows, cells without an event are sampled and weighted.
 MOST_ROWS = 80_000
@@ -85,6 +85,10 @@ class LocationLikelihood:
         self.period = np.repeat(np.arange(len(self._lengths)), self._lengths)
         self._starts = np.cumsum(self._lengths) - self._lengths
 
+    def hold(self, values: Mapping[str, float]) -> None:
+        """Use these values from now on, for parameters that a call leaves out."""
+        self._batch.parameters = {**self._batch.parameters, **values}
+
     def chances(self, values: Mapping[str, float]) -> Floats:
         """Return the probability of an event in each row."""
         return -np.expm1(-self._rates(self._batch(values))[0])
@@ -147,7 +151,11 @@ _LEAST_INFORMATION = 0.02
 def informed(terms: Sequence[LocationLikelihood], model: Model, names: Sequence[str]) -> dict[str, float]:
     """Return the parameters that the events inform, with their information in prior units."""
     information = np.diag(evidence(terms, Prior(model, names), np.zeros(len(names)))[2])
-    return {name: each for name, each in zip(names, information, strict=True) if each >= _LEAST_INFORMATION}
+    found = dict(zip(names, information, strict=True))
+    # A curve is fitted whole, so that a knot without data follows its neighbours.
+    units = {name: name.rpartition(".")[0] if kind_of(name) == "values" else name for name in names}
+    kept = {units[name] for name, each in found.items() if each >= _LEAST_INFORMATION}
+    return {name: each for name, each in found.items() if units[name] in kept}
 
 
 def fit_locations(

@@ -11,13 +11,17 @@ from geo_urbanca._utils import cache
 from geo_urbanca._utils.settings import check_format, read_toml
 from geo_urbanca.errors import InputError, Note
 from geo_urbanca.model import Model
-from geo_urbanca.model.overrides import default_tables, merge
+from geo_urbanca.model.overrides import DEFAULT, default_tables, merge
 from geo_urbanca.network import Access, NetworkSettings, Rings, RingSpec, build_access
 from geo_urbanca.prepare.loaded_study import load_town
 from geo_urbanca.prepare.town import Town
 from geo_urbanca.study import Study, load_study
 
 Rules = Mapping[str, Any] | str | PathLike[str]
+
+#: Where the growth is only assumed, the good land fills no faster than in a usual dated town, and the pace is as
+#: uncertain as it differs between such towns. These replace ``demand.years_of_supply`` and ``uncertainty.pace``.
+_USUAL_YEARS_OF_SUPPLY, _UNKNOWN_PACE = 20.0, 0.7
 
 
 @dataclass(frozen=True)
@@ -74,6 +78,8 @@ def town_model(town: Town, rules: Mapping[str, Any]) -> tuple[Model, list[Note]]
         "uncertainty": {"pace": 0.0} if stated else {},
         "processes": {name: {"demand": {"formula": formula}} for name, formula in first.items()},
     }
+    if not stated and not trend and rules.get("rule_set", DEFAULT) == DEFAULT:
+        own["demand"]["years_of_supply"], own["uncertainty"]["pace"] = _USUAL_YEARS_OF_SUPPLY, _UNKNOWN_PACE
     if town.subdivided is not None:
         own["demand"]["subdivided"] = town.subdivided
     model = Model.load(own, rules)

@@ -18,6 +18,7 @@ NOTABLE = 0.1
 
 _NO_ROOM = "no cell has room for it within the plan"
 _UNATTRACTIVE = "its rule gives 0 to every cell that has room"
+_LEAVES = "good land is scarce, so this demand leaves the town"
 
 
 def demand_table(model: Model, end: TownState, ledger: pd.DataFrame, runs: int) -> pd.DataFrame:
@@ -33,7 +34,8 @@ def demand_table(model: Model, end: TownState, ledger: pd.DataFrame, runs: int) 
             leaving = all(text.lstrip().startswith("-") for text in spec.jump.values())
             no_room = "nobody is left to move out" if leaving else "too little space stands empty"
         worst = no_room if row["no_room"] >= row["unattractive"] else _UNATTRACTIVE
-        causes.append(worst if row["no_room"] + row["unattractive"] > 0 else "")
+        without_place = row["no_room"] + row["unattractive"]
+        causes.append(_LEAVES if row["diverted"] > without_place else worst if without_place > 0 else "")
     columns = {
         "label": [
             spec.text or name.replace("_", " ") for name, spec in zip(ledger.index, specs, strict=True)
@@ -42,8 +44,9 @@ def demand_table(model: Model, end: TownState, ledger: pd.DataFrame, runs: int) 
         "asked": mean["asked"],
         "made": mean["made"],
         "refused": mean["refused_amount"],
-        "unmet": mean["no_room"] + mean["unattractive"],
+        "unmet": mean["no_room"] + mean["unattractive"] + mean["diverted"].clip(lower=0),
         "cause": causes,
+        "attracted": (-mean["diverted"]).clip(lower=0),
     }
     return pd.DataFrame(columns, index=ledger.index)
 
@@ -114,6 +117,8 @@ def _demand_line(model: Model, demand: pd.DataFrame, name: str) -> str:
     text += f", {rounded(refused)} refused"
     if refused > 0:
         text += " because another request took the site first"
+    if row["attracted"] > row["asked"] / 100:
+        text += f", {rounded(row['attracted'])} more drawn in by the land on offer"
     if row["unmet"] > row["asked"] / 100:
         text += f", {rounded(row['unmet'])} unmet because {row['cause']}"
     elif made + refused < row["asked"] / 2:
@@ -124,6 +129,11 @@ def _demand_line(model: Model, demand: pd.DataFrame, name: str) -> str:
 def _why_unmet(model: Model, end: TownState, demand: pd.DataFrame, name: str) -> str:
     """Return why a demand for buildings goes unmet, and which setting would change that."""
     lead, c = f"The demand of {name} is not met", end.columns
+    if demand.at[name, "cause"] == _LEAVES:
+        remedy = (
+            "More land or higher limits would keep more of it; with demand.elasticity = 0 all of it stays."
+        )
+        return f"{lead} in full: {_LEAVES}. {remedy}"
     if demand.at[name, "cause"] == _UNATTRACTIVE or name not in model.processes:
         return f"{lead}: {_UNATTRACTIVE}. Loosen processes.{name}.potential; City.explain shows what is 0."
     process = model.processes[name]

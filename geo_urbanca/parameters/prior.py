@@ -9,6 +9,7 @@ import numpy as np
 
 from geo_urbanca._utils.arrays import Floats
 from geo_urbanca.model import Model
+from geo_urbanca.model.overrides import default_tables
 from geo_urbanca.parameters.transforms import transform_of
 
 #: Standard deviations on each parameter's coordinate. That of a point is a share of its statement's span.
@@ -40,15 +41,21 @@ def kind_of(name: str) -> str:
 
 
 def usual_choice(model: Model, names: Iterable[str]) -> list[str]:
-    """Return those of `names` that a fit of where things are built varies, unless it is told otherwise."""
-    return sorted(
-        name
-        for name in names
-        if kind_of(name) in ("points", "values", "floor", "mean", "weights", "rho", "kappa")
-        and can_move(model, name)
-        # Only the ratios of a ring set's weights matter, so that of the first ring stays.
-        and not name.endswith(".weights.1")
-    )
+    """Return those of `names` that the fit of locations varies, unless it is told otherwise.
+
+    Where curves adapt to the town, the built-in points and weights stay: fitting them too forecasts worse.
+    """
+    kinds = {name: kind_of(name) for name in names}
+    built_in = default_tables() if "values" in kinds.values() else {}
+
+    def is_usual(name: str, kind: str) -> bool:
+        table, entry = name.split(".")[:2]
+        if kind in ("points", "mean", "weights"):
+            # Only the ratios of a ring set's weights matter, so that of the first ring stays.
+            return entry not in built_in.get(table, ()) and not name.endswith(".weights.1")
+        return kind in ("values", "floor", "rho", "kappa")
+
+    return sorted(name for name, kind in kinds.items() if is_usual(name, kind) and can_move(model, name))
 
 
 def can_move(model: Model, name: str) -> bool:

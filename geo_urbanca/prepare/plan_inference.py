@@ -29,6 +29,10 @@ _SPREAD = 100.0
 _BARE = 0.03
 #: Open country: a cell of this many town lots, this many metres from any built lot.
 _FIELD, _REMOTE = 10.0, 300.0
+#: A zone with this many built cells of that size has no open country.
+_PRECEDENTS = 3
+#: An empty lot has room for a house of this many times the typical volume.
+_LARGE_HOUSE = 1.5
 #: No building counts for more than this many typical houses in the density of a sparse zone.
 _MOST_HOUSES = 3.0
 #: The height of one storey, in metres.
@@ -49,7 +53,8 @@ def complete_plan(zones: pd.Series, given: pd.DataFrame, stock: Stock, lots: Lot
     density on rural land, so its tracts (large parcels) get the mean density of the whole zone. Its ordinary
     lots keep the built lots' indices only if the zone is settled or divided into town-sized lots. Every
     empty lot still has capacity for one house, because that is how the countryside and young towns grow;
-    the rules decide how likely that is. The exception is large cells in open country.
+    the rules decide how likely that is. The exception is large cells in open country, in a zone where
+    such cells have not been built on.
     """
     zone: Ints = pd.factorize(zones)[0]
     sample = sample_lots(stock, lots)
@@ -76,8 +81,14 @@ def complete_plan(zones: pd.Series, given: pd.DataFrame, stock: Stock, lots: Lot
     house = np.minimum(usual["house"], town["house"])
     # A rather small empty lot still takes a typical house, as its built neighbours did.
     densest = 2 * np.maximum(usual["edif"], town["edif"])
-    remote = sparse & ~settled & (net > _FIELD * town["lot"]) & ~_near_buildings(lots, sample)
-    room = np.where(stock.built | (net < stated["min_lot"]) | remote, 0, np.minimum(house / net, densest))
+    field = net > _FIELD * town["lot"]
+    remote = (
+        sparse & ~settled & field & (zone_sum(field & sample) < _PRECEDENTS) & ~_near_buildings(lots, sample)
+    )
+    large_house = _LARGE_HOUSE * house
+    room = np.where(
+        stock.built | (net < stated["min_lot"]) | remote, 0, np.minimum(large_house / net, densest)
+    )
     edif = np.maximum(usual["edif"], room)
     cover = np.minimum(usual["cover"] * edif / usual["edif"], np.maximum(usual["cover"], 0.8))
     # One rural factory must not raise the density of houses allowed in its whole zone.

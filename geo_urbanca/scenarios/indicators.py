@@ -75,7 +75,8 @@ class Indicators:
     def unmet(self, run: Run) -> float:
         """Return the volume of buildings that was asked for and found no place."""
         causes = [LEDGER.index("no_room"), LEDGER.index("unattractive")]
-        return float(run.ledger[self._builds][:, causes].sum())
+        rows = run.ledger[self._builds]
+        return float(rows[:, causes].sum() + rows[:, LEDGER.index("diverted")].clip(min=0).sum())
 
     def _sums(self, values: Floats) -> Floats:
         sums = np.bincount(self._zone, values[self._inside], len(self.zones))

@@ -5,11 +5,11 @@ from scipy.optimize import minimize_scalar
 
 from geo_urbanca.calibration.likelihood import LocationLikelihood, fit_locations, relative_rate
 from geo_urbanca.calibration.observed import Observed
-from geo_urbanca.parameters.prior import Prior, usual_choice
 from geo_urbanca.engine.reference import Reference
 from geo_urbanca.model import Model, evaluate
 from geo_urbanca.model.expressions import gradient as stack_module
 from geo_urbanca.model.expressions.gradient import BatchGradient, row_parameters
+from geo_urbanca.parameters.prior import Prior, usual_choice
 from tests.states import random_state
 
 RHO = "processes.build_home.rho"

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from geo_urbanca.calibration.optimiser import solve
-from geo_urbanca.parameters.prior import Prior
 from geo_urbanca.model import Model
+from geo_urbanca.parameters.prior import Prior
 
 NAME = "processes.build_home.rho"
 PRIOR = Prior(Model.load(), [NAME])

@@ -6,10 +6,10 @@ from geo_urbanca.engine import Simulation
 from geo_urbanca.engine.ode.drift import Drift
 from geo_urbanca.engine.ode.jacobian import Linearisation
 from geo_urbanca.engine.ode.mean_field import MeanField
-from geo_urbanca.model.expressions.subexpressions import PartialFunction
 from geo_urbanca.engine.reference import Reference
 from geo_urbanca.errors import InputError
 from geo_urbanca.model import DYNAMIC, Model
+from geo_urbanca.model.expressions.subexpressions import PartialFunction
 from geo_urbanca.model.invariants import INVARIANTS, PLAN_CAPS
 from geo_urbanca.model.state import FADING
 from tests.states import PROCESSES, edited, only, random_state, steady

@@ -30,7 +30,7 @@ class BatchGradient:
     """
 
     def __init__(self, root: Expr, parameters: Mapping[str, float], vary: Collection[str]) -> None:
-        self._root, self._parameters = root, parameters
+        self._root, self.parameters = root, parameters
         self.names = sorted(root.parameters.intersection(vary))
         nodes = walk([root], self._varies)
         self._steps = [node for node in nodes if self._varies(node)]
@@ -46,7 +46,7 @@ class BatchGradient:
 
     def add(self, state: TownState, cells: Ints) -> None:
         """Add a row for each of these cells, as they are in `state`."""
-        values = evaluate(self._fixed, state, self._parameters)
+        values = evaluate(self._fixed, state, self.parameters)
         whole = {
             node.id: np.broadcast_to(value, state.size)
             for node, value in zip(self._fixed, values, strict=True)
@@ -91,7 +91,7 @@ class BatchGradient:
             for node in self._steps:
                 args = [values[arg.id] for arg in node.args]
                 if node.op == "parameter":
-                    values[node.id] = np.float64(parameters.get(node.value, self._parameters[node.value]))
+                    values[node.id] = np.float64(parameters.get(node.value, self.parameters[node.value]))
                 elif node.op == "ring":
                     values[node.id] = np.array(args[1:], dtype=float) @ chunk[node.id]
                 else:

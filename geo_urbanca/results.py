@@ -127,9 +127,13 @@ class Validation(Result):
     Attributes
     ----------
     scores
-        A row for the "model" and for each baseline ("logit", "random", "no change"): `auc`,
-        `figure_of_merit`, `hits`, `misses`, `false_alarms`, `brier`, `fuzzy_similarity`, `volume_error`
-        (as a share of the volume built) and `volume_mae` (the mean absolute error by cell, in m³).
+        A row for the "model" and for each baseline ("logit", "random", "no change", "spline logit",
+        "forest"): `auc`, `figure_of_merit`, `hits`, `misses`, `false_alarms`, `brier`, `fuzzy_similarity`,
+        `volume_error` (as a share of the volume built), `volume_mae` (the mean absolute error by cell, in
+        m³), `skill` (1 - `brier` / that of giving every cell the true share), `count_ratio` (cells expected
+        over cells built on), `zero_share` (the share of the cells built on that had a probability of 0) and
+        `volume_rank` (Spearman's correlation of the expected and the real volume). In a blind test, this
+        table and the next three count squares, not cells.
     toc
         The total operating characteristic: `model`, the number of cells `picked`, and the `hits`.
     reliability
@@ -142,9 +146,10 @@ class Validation(Result):
         For each `level` (cells, zones, years): the `count` of 90% bands of new volume, and the `share` of
         them that contain the observed value.
     cells
-        As in `Result`, and also `obs_vol` (the volume really built, in m³), `obs_built`, `p_logit` (the
-        probability from the logit baseline) and `outcome`: "hit", "miss", "false alarm",
-        "correct rejection" or "not scored".
+        As in `Result`, and also `obs_vol` (the volume really built, in m³), `obs_built`, `p_logit`,
+        `p_spline` and `p_forest` (the baselines' probabilities) and `outcome`: "hit", "miss", "false alarm",
+        "correct rejection" or "not scored". A blind test has cells of its own: the built lots, and pieces of
+        empty land. Each has the number of its `square` (-1 if it is not scored), and that square's outcome.
     totals, growth, demand, record, summary, notes, credits, streets
         As in `Result`.
 
@@ -165,6 +170,11 @@ class Validation(Result):
     reliability: pd.DataFrame
     scales: pd.DataFrame
     coverage: pd.DataFrame
+
+
+def best_baseline(scores: pd.DataFrame, column: str = "auc") -> str:
+    """Return the name of the baseline that is highest in a column of `Validation.scores`."""
+    return str(scores[column].drop("model").idxmax())
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

@@ -32,6 +32,13 @@ def command(
     score: Annotated[
         Score, typer.Option(help="Cells to score: those empty at the start, or all.")
     ] = Score.empty,
+    blind: Annotated[
+        bool,
+        typer.Option(
+            "--blind",
+            help="Hide today's lot lines on empty land, and score by squares: a lower bound on skill.",
+        ),
+    ] = False,
     runs: Annotated[int, typer.Option(metavar="N", help="Number of simulations.")] = 200,
     seed: shared.Seed = None,
     dt: shared.Step = 1.0,
@@ -41,7 +48,8 @@ def command(
 ) -> None:
     """Forecast a past period, and score it against what was built.
 
-    The scores are compared with three baselines: no change, random allocation and logistic regression.
+    The scores are compared with those of baselines: a logistic regression, a spline logit, a random forest,
+    random allocation and no change.
     """
     from geo_urbanca.calibration.observed import check_period
     from geo_urbanca.study import load_study
@@ -49,7 +57,7 @@ def command(
 
     def analysis(city: City, **options: Any) -> Validation:
         options |= {"runs": runs, "workers": workers, "scheduler": scheduler}
-        outcome = validate(city, params=params, observed=observed, score=score.value, **options)
+        outcome = validate(city, params=params, observed=observed, score=score.value, blind=blind, **options)
         print(outcome.scores.round(3).T.to_string(float_format="{:g}".format), end="\n\n")
         return outcome
 

@@ -1,103 +1,119 @@
-"""The baseline that any model should beat: a logistic regression (logit) on the lot and its neighbours.
+"""The baselines that any model should beat: a logistic regression (logit), a spline logit and a forest.
 
-It shares nothing with the model: no rule, no ring and no inferred limit. It learns from the years before the
-start which lots were built on, and so knows nothing that the model could not know.
+They use no rule, ring or inferred limit of the model. They learn from the years before the start which lots
+were built on, and so know nothing that the model could not know.
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import minimize
-from scipy.spatial import KDTree
-from scipy.special import expit
 
 from geo_urbanca._utils.arrays import Bools, Floats
+from geo_urbanca._utils.parallel.threads import count_cores
 from geo_urbanca.errors import Note
+from geo_urbanca.validation.measures import LotHistory
 
-_NEIGHBOURS = (8, 32)
-_RECENT_YEARS = 10
+#: The column of the cells that holds each baseline's probability.
+COLUMNS = {"logit": "p_logit", "spline logit": "p_spline", "forest": "p_forest"}
 _LEAST_CASES = 10
-_MOST_ZONES = 12
+_TREES, _LOTS_PER_LEAF = 300, 20
+#: Each tree learns from at most this many lots, which bounds the time that a large town takes.
+_LOTS_PER_TREE = 5000
+#: New volume is averaged in at most this many classes of lot size, each with at least this many cases.
+_SIZE_CLASSES, _CASES_PER_CLASS = 5, 30
 
 
-class Baseline(NamedTuple):
-    """Each cell's probability of being built on, the volume to expect if it is, and a note on the fit."""
+class Period(NamedTuple):
+    """The years that the baselines learn from: the lots at the end of `since`, and the volume they gained."""
 
-    probability: Floats
-    volume: float
+    lots: LotHistory
+    since: int
+    gained: Floats
+
+
+class Baselines(NamedTuple):
+    """Each lot's probability of being built on by baseline, the volume to expect if it is, and a note."""
+
+    probability: dict[str, Floats]
+    volume: Floats
     note: Note
 
 
-def fit_logistic(x: Floats, y: Bools) -> Floats:
-    """Return the coefficients, the intercept first, with a unit ridge penalty on the others."""
-    design, ridge = np.column_stack([np.ones(len(x)), x]), np.r_[0.0, np.ones(x.shape[1])]
-
-    def loss(beta: Floats) -> tuple[float, Floats]:
-        z = design @ beta
-        return (np.logaddexp(0, z) - y * z).sum() + ridge @ beta**2 / 2, (
-            expit(z) - y
-        ) @ design + ridge * beta
-
-    return minimize(loss, np.zeros(len(ridge)), jac=True, method="L-BFGS-B").x
-
-
-def logit_baseline(
-    cells: pd.DataFrame,
-    xy: Floats,
-    buildings: pd.DataFrame,
-    *,
-    land: Bools,
-    only_empty: bool,
-    years: tuple[int, int],
-    since: int,
-) -> Baseline:
-    """Return the logit's forecast for `years`, fitted to the `buildings` dated after `since`."""
-    start, to = years
-    size, area = len(cells), cells["area_net"].to_numpy(float)
-    lots = np.flatnonzero(area > 0)
-    nearest = lots[KDTree(xy[lots]).query(xy, list(range(1, min(_NEIGHBOURS[-1] + 1, len(lots)) + 1)))[1]]
-    zones = cells["plan_zone"].astype(str)
-    own = [
-        np.log1p(area),
-        cells["lot_shape"].to_numpy(float),
-        np.log1p(cells["lot_front"].to_numpy(float)),
-        *((zones == name).to_numpy(float) for name in zones.value_counts().index[1:_MOST_ZONES]),
-    ]
-
-    def sums(column: str, after: float, up_to: float) -> Floats:
-        rows = buildings[(buildings["year"] > after) & (buildings["year"] <= up_to)]
-        return np.bincount(rows["cell"], rows[column], size).astype(float)
-
-    def measures(year: int) -> Floats:
-        cover = np.maximum(cells["area_cover"].to_numpy(float) - sums("footprint", year, start), 0)
-        recent = sums("volume", year - _RECENT_YEARS, year) > 0
-        groups = [nearest[:, 1 : count + 1] for count in _NEIGHBOURS]
-        density = [cover[group].sum(axis=1) / np.maximum(area[group].sum(axis=1), 1) for group in groups]
-        activity = [recent[group].sum(axis=1) / max(group.shape[1], 1) for group in groups]
-        return np.column_stack([*own, *density, *activity, *([] if only_empty else [np.log1p(cover)])])
-
-    standing = cells[["vol_res", "vol_shop", "vol_mall", "vol_ind", "vol_civic"]].sum(axis=1).to_numpy(float)
-    gained = sums("volume", since, start)
-    cases = land & ((standing - gained < 1e-3) | (not only_empty))
-    if dated := (gained[cases] > 0).sum() >= _LEAST_CASES:
-        before, now = measures(since), measures(start)
-        text = f"The logit was fitted to the lots built on from {since + 1} to {start}."
+def forecast_baselines(
+    past: Period, lots: LotHistory, *, start: int, to: int, only_empty: bool, seed: int
+) -> Baselines:
+    """Return the baselines' forecasts for `lots` from `start` to `to`, fitted to the period up to `start`."""
+    cases = ~past.lots.is_border & ((past.lots.volume(past.since) == 0) | (not only_empty))
+    count = int((past.gained[cases] > 0).sum())
+    if dated := count >= _LEAST_CASES:
+        text = f"The baselines were fitted to {count:,} cells built on from {past.since + 1} to {start}."
+        note, stretch = Note("assumed", text), (to - start) / (start - past.since)
     else:
-        cases, gained = land, standing
-        before = now = measures(start)[:, : len(own) + len(_NEIGHBOURS)]
         text = (
-            f"Too few buildings are dated before {start}, so the logit was fitted to the lots built by then."
+            f"Only {count} of the cells have a new building dated from {past.since + 1} to {start}, so the "
+            f"baselines were fitted to which cells were built on by {start}. They are weak, and only their "
+            "ranking has a meaning. For a fair test, give building years, or start in a later year."
         )
-    outcome = gained[cases] > 0
-    middle, spread = before[cases].mean(axis=0), before[cases].std(axis=0)
-    spread = np.where(spread > 1e-9, spread, np.inf)
-    beta = fit_logistic((before[cases] - middle) / spread, outcome)
-    # The probability over the fitted years is converted to the forecast's length at a constant rate.
-    stretch = (to - start) / (start - since) if dated else 1.0
-    probability = -np.expm1(-np.logaddexp(0, beta[0] + (now - middle) / spread @ beta[1:]) * stretch)
-    return Baseline(
-        probability, float(gained[cases][outcome].mean()) if outcome.any() else 0.0, Note("assumed", text)
-    )
+        note, stretch = Note("warning", text), 1.0
+        past, cases = Period(lots, start, lots.volume(start)), ~lots.is_border
+
+    def measures(town: LotHistory, year: int) -> list[pd.DataFrame]:
+        tables = [town.plain(year, dated=dated), town.rich(year, dated=dated)]
+        if dated and not only_empty:
+            return [table.assign(cover=np.log1p(town.cover(year))) for table in tables]
+        return tables
+
+    plain, rich = zip(measures(past.lots, past.since), measures(lots, start), strict=True)
+    built, probability = past.gained[cases] > 0, {}
+    for name, classifier in _classifiers(len(built), seed).items():
+        before, now = plain if name == "logit" else rich
+        chance = _fit_and_predict(classifier, before[cases], built, now)
+        # The probability over the fitted years is converted to the forecast's length at a constant rate.
+        probability[name] = 1 - (1 - chance) ** stretch
+    volume = _volume_by_size(past.lots.area[cases][built], past.gained[cases][built], lots.area)
+    return Baselines(probability, volume, note)
+
+
+def _classifiers(cases: int, seed: int) -> dict[str, Any]:
+    # scikit-learn takes a second to import, which only a validation should pay.
+    from sklearn.ensemble import RandomForestClassifier
+    from sklearn.linear_model import LogisticRegression
+    from sklearn.pipeline import make_pipeline
+    from sklearn.preprocessing import SplineTransformer, StandardScaler
+
+    splines = SplineTransformer(n_knots=4, degree=2, extrapolation="constant")
+    return {
+        "logit": make_pipeline(StandardScaler(), LogisticRegression(max_iter=2000)),
+        "spline logit": make_pipeline(splines, LogisticRegression(C=0.1, max_iter=2000)),
+        "forest": RandomForestClassifier(
+            _TREES,
+            min_samples_leaf=int(np.clip(cases // 50, 1, _LOTS_PER_LEAF)),
+            max_samples=_LOTS_PER_TREE if cases > _LOTS_PER_TREE else None,
+            random_state=seed % 2**32,
+            n_jobs=count_cores(),
+        ),
+    }
+
+
+def _fit_and_predict(classifier: Any, before: pd.DataFrame, built: Bools, now: pd.DataFrame) -> Floats:
+    """Return the probabilities for `now`. Where there is nothing to learn, all get the share built on."""
+    varying = before.columns[before.max() - before.min() > 1e-6]
+    if built.all() or not built.any() or varying.empty:
+        return np.full(len(now), built.mean() if len(built) else 0.0)
+    classifier.fit(before[varying].to_numpy(), built)
+    if hasattr(classifier, "n_jobs"):
+        # Threads would add up the trees in any order, and so change the last digits.
+        classifier.n_jobs = 1
+    return classifier.predict_proba(now.reindex(columns=varying, fill_value=0.0).to_numpy())[:, 1]
+
+
+def _volume_by_size(area: Floats, volume: Floats, new_area: Floats) -> Floats:
+    """Return for each new area the mean volume that was built on lots of about that size."""
+    if not len(area):
+        return np.zeros(len(new_area))
+    classes = np.array_split(np.argsort(area), np.clip(len(area) // _CASES_PER_CLASS, 1, _SIZE_CLASSES))
+    middles, means = np.array([(np.median(area[rows]), volume[rows].mean()) for rows in classes]).T
+    return np.interp(np.log(new_area), np.log(middles), means)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from geo_urbanca._utils.arrays import Bools, Floats
+from geo_urbanca._utils.arrays import Bools, Floats, Ints
 from geo_urbanca._utils.points import squares
 
 #: In the fuzzy comparison, a miss by this many metres counts as half a hit.
@@ -26,9 +26,38 @@ def toc(probability: Floats, built: Bools) -> tuple[Floats, Floats]:
 
 def auc(probability: Floats, built: Bools) -> float:
     """Return how often a lot that was built on ranks above one that was not. A tie counts a half."""
-    picked, hits = toc(probability, built)
-    pairs = hits[-1] * (picked[-1] - hits[-1])
-    return float(np.trapezoid(hits, picked - hits) / pairs) if pairs else math.nan
+    from sklearn.metrics import roc_auc_score
+
+    return float(roc_auc_score(built, probability)) if 0 < built.sum() < len(built) else math.nan
+
+
+def score_forecast(
+    probability: Floats, expected: Floats, picked: Bools, volume: Floats, xy: Floats
+) -> dict[str, float]:
+    """Return a row of `Validation.scores`, for the `expected` volume and the `volume` really built."""
+    from sklearn.metrics import brier_score_loss, mean_absolute_error
+
+    built = volume > 0
+    brier = brier_score_loss(built, probability)
+    varies = np.ptp(expected) > 0
+    return {
+        "auc": auc(probability, built),
+        **agreement(picked, built),
+        "brier": brier,
+        "fuzzy_similarity": fuzzy_similarity(picked, built, xy),
+        "volume_error": expected.sum() / volume.sum() - 1,
+        "volume_mae": mean_absolute_error(volume, expected),
+        "skill": 1 - brier / built.var(),
+        "count_ratio": probability.sum() / built.sum(),
+        "zero_share": (probability[built] == 0).mean(),
+        "volume_rank": pd.Series(expected).corr(pd.Series(volume), "spearman") if varies else 0.0,
+    }
+
+
+def any_built(probability: Floats, group: Ints) -> Floats:
+    """Return the probability that some cell of each group is built on, taking the cells as independent."""
+    with np.errstate(divide="ignore"):
+        return 0.0 - np.expm1(np.bincount(group, np.log1p(-np.minimum(probability, 1))).astype(float))
 
 
 def pick(probability: Floats, count: int, rng: np.random.Generator) -> Bools:
@@ -63,19 +92,17 @@ def reliability(probability: Floats, built: Bools) -> pd.DataFrame:
     return classes.mean().assign(count=classes.size()).reset_index(drop=True)
 
 
-def errors_by_scale(probability: Floats, built: Bools, xy: Floats) -> pd.DataFrame:
+def errors_by_scale(probability: Floats, built: Bools, xy: Floats, finest: float = 0) -> pd.DataFrame:
     """Return the quantity and allocation error (Pontius and Millones, 2011), as shares of the lots.
 
     The quantity is wrong by the gap between the totals. The allocation is wrong by what is left of the gaps
-    within squares of each size.
+    within squares of each size, from twice the size of the `finest` unit.
     """
-    gap = probability - built
+    gap, sides = probability - built, [side for side in SCALES if side == 0 or side >= 2 * finest]
     quantity = abs(gap.mean())
-    totals = [
-        np.abs(np.bincount(squares(xy, side), gap) if side else gap).sum() / len(gap) for side in SCALES
-    ]
+    totals = [np.abs(np.bincount(squares(xy, side), gap) if side else gap).sum() / len(gap) for side in sides]
     allocation = np.maximum(np.array(totals) - quantity, 0)
-    return pd.DataFrame({"scale_m": np.array(SCALES, float), "quantity": quantity, "allocation": allocation})
+    return pd.DataFrame({"scale_m": np.array(sides, float), "quantity": quantity, "allocation": allocation})
 
 
 def held(low: Floats, high: Floats, truth: Floats) -> dict[str, float]:

@@ -70,8 +70,8 @@ def test_deleting_every_later_building_changes_neither_fit_nor_forecast(study, t
     assert whole.cells["new_vol"].sum() > 0
     pd.testing.assert_frame_equal(whole.cells, cut.cells)
     pd.testing.assert_frame_equal(whole.totals, cut.totals)
-    baselines = [validate(city, to=2012, observed=study, runs=1).cells["p_logit"] for city in cities]
-    pd.testing.assert_series_equal(*baselines)
+    baselines = [validate(city, to=2012, observed=study, runs=1).cells for city in cities]
+    pd.testing.assert_frame_equal(*(cells[["p_logit", "p_spline", "p_forest"]] for cells in baselines))
 
 
 def test_calibrate_then_validate(study, tmp_path, command):

@@ -2,11 +2,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from scipy.stats import mannwhitneyu
 
 import geo_urbanca as ca
 from geo_urbanca.errors import InputError
 from geo_urbanca.validation import validate
+from geo_urbanca.validation.summary import summarise
 from tests import histories
 from tests.histories import END, TRUTH
 
@@ -30,7 +32,12 @@ def test_scores_follow_from_the_map_that_is_returned(towns_then_and_now, check):
     empty, built = city.cells["n_built"] == 0, later.cells["n_built"] > city.cells["n_built"]
     cells, model = check.cells, check.scores.loc["model"]
     assert (cells["outcome"] == "not scored").equals(~empty)
-    for name, column in (("model", "p_built"), ("logit", "p_logit")):
+    for name, column in (
+        ("model", "p_built"),
+        ("logit", "p_logit"),
+        ("spline logit", "p_spline"),
+        ("forest", "p_forest"),
+    ):
         wins = mannwhitneyu(cells[column][empty & built], cells[column][empty & ~built])[0]
         assert check.scores["auc"][name] == pytest.approx(
             wins / (empty & built).sum() / (empty & ~built).sum()
@@ -51,7 +58,7 @@ def test_scores_follow_from_the_map_that_is_returned(towns_then_and_now, check):
 
 def test_the_true_model_beats_the_baselines_and_its_bands_hold(check):
     table = check.scores
-    assert list(table.index) == ["model", "logit", "random", "no change"]
+    assert list(table.index) == ["model", "logit", "random", "no change", "spline logit", "forest"]
     for name in ("auc", "figure_of_merit"):
         assert table[name]["model"] > table[name][["logit", "random", "no change"]].max()
     assert table["brier"].idxmin() == "model"
@@ -61,6 +68,18 @@ def test_the_true_model_beats_the_baselines_and_its_bands_hold(check):
     assert np.average((classes["forecast"] - classes["observed"]).abs(), weights=classes["count"]) < 0.08
     assert not [note for note in check.notes if "too good" in note.text]
     assert "makes every score too good" in check.summary[-1]
+
+
+def test_the_summary_names_the_baseline_that_is_best_in_each_score(check):
+    table = check.scores.assign(auc=[0.7, 0.6, 0.5, 0.5, 0.65, 0.8], skill=[0.1, 0, 0, -1, 0.3, 0.2])
+    text = " ".join(summarise(table, check.coverage, check.record))
+    assert "AUC of 0.700, against 0.800 for the best baseline (random forest)" in text
+    assert "skill of 0.10, against 0.30 for the best baseline (spline logit)" in text
+    legend = ca.export.plot_toc(replace(check, scores=table), ax=Figure().subplots()).get_legend()
+    assert [each.get_text() for each in legend.get_texts()][1:3] == [
+        "Best baseline: random forest",
+        "Random choice",
+    ]
 
 
 def test_years_that_overlap_the_fit_are_flagged_and_a_wrong_demand_shows(towns_then_and_now):

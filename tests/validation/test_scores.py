@@ -1,10 +1,8 @@
 import numpy as np
 import pytest
-from scipy.special import expit
 from scipy.stats import mannwhitneyu
 
 from geo_urbanca.validation import scores
-from geo_urbanca.validation.baselines import fit_logistic
 
 
 def test_auc_is_the_mann_whitney_statistic_with_ties():
@@ -43,8 +41,14 @@ def test_bands_hold_their_ends():
     assert scores.held(np.zeros(4), np.full(4, 5.0), np.array([0, 5, 5.1, 9])) == {"count": 4, "share": 0.5}
 
 
-def test_the_logit_recovers_its_coefficients():
-    rng = np.random.default_rng(0)
-    x = rng.normal(size=(20_000, 2))
-    y = rng.random(len(x)) < expit(-1 + x @ [0.8, -0.5])
-    assert fit_logistic(x, y) == pytest.approx([-1, 0.8, -0.5], abs=0.06)
+def test_skill_count_and_zeros_worked_by_hand():
+    chance, volume = np.array([0.5, 0.0, 0.5, 0.5]), np.array([300.0, 100, 0, 0])
+    row = scores.score_forecast(chance, np.array([40.0, 30, 10, 20]), volume > 0, volume, np.zeros((4, 2)))
+    assert row["brier"] == pytest.approx(1.75 / 4)
+    assert (row["skill"], row["count_ratio"], row["zero_share"]) == pytest.approx((-0.75, 0.75, 0.5))
+    assert row["volume_rank"] == pytest.approx(0.9**0.5)
+    assert np.isnan(scores.auc(chance, np.ones(4, dtype=bool)))
+
+
+def test_a_square_is_built_on_if_any_of_its_cells_is():
+    assert scores.any_built(np.array([0.5, 1, 0.5, 0]), np.array([0, 2, 0, 1])) == pytest.approx([0.75, 0, 1])

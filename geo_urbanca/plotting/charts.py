@@ -14,7 +14,7 @@ from geo_urbanca._utils.formatting import number, percent, plain
 from geo_urbanca.errors import InputError, suggest
 from geo_urbanca.plotting.labels import LABELS, MODELS, TOTALS
 from geo_urbanca.plotting.themes import BLUE, ORANGE, PALETTE, VERMILION
-from geo_urbanca.results import Comparison, Outcome, Result, Validation
+from geo_urbanca.results import Comparison, Outcome, Result, Validation, best_baseline
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 _GREY = "#6b6b6b"
 _MODEL_LOOKS: dict[str, dict[str, Any]] = {
     "model": {"color": BLUE, "linewidth": 2.2, "zorder": 3},
-    "logit": {"color": ORANGE},
     "random": {"color": _GREY, "linestyle": "--"},
     "no change": {"color": "#222222", "linestyle": ":"},
 }
@@ -141,7 +140,8 @@ def plot_demand(outcome: Result | Comparison, *, ax: Axes | None = None) -> Axes
 def plot_toc(validation: Validation, *, ax: Axes | None = None) -> Axes:
     """Draw the total operating characteristic: hits against cells picked, for the model and the baselines.
 
-    The grey parallelogram contains every possible curve. Its upper edge is a perfect forecast.
+    Of the fitted baselines, the one with the highest AUC is drawn. The grey
+    parallelogram contains every possible curve. Its upper edge is a perfect forecast.
 
     Parameters
     ----------
@@ -161,15 +161,18 @@ def plot_toc(validation: Validation, *, ax: Axes | None = None) -> Axes:
     >>> past = ca.City.from_study("data/imaginary/study.toml", year=2010)
     >>> validation = ca.validate(past, to=2020, runs=4, seed=1)
     >>> ax = ca.export.plot_toc(validation)
-    >>> [text.get_text() for text in ax.get_legend().get_texts()]
-    ['This model', 'Logistic regression', 'Random choice', 'No change']
+    >>> [text.get_text().split(":")[0] for text in ax.get_legend().get_texts()]
+    ['This model', 'Best baseline', 'Random choice', 'No change']
     """
     require_kind(validation, Validation, "plot_toc")
-    ax, toc = axes(ax), validation.toc
+    ax, toc = axes(ax), _shown(validation, validation.toc)
     cells, built = toc["picked"].max(), toc["hits"].max()
     ax.fill([0, built, cells, cells - built], [0, built, built, 0], color="#efede7", linewidth=0)
     _lines_by_model(ax, toc, "picked", "hits", loc="lower right")
-    ax.set(xlabel="Cells picked, most likely first", ylabel="Of these, really built on")
+    ax.set(
+        xlabel=f"{scored_unit(validation).title()}s picked, most likely first",
+        ylabel="Of these, really built on",
+    )
     ax.xaxis.set_major_formatter(lambda value, _: number(value, 9))
     ax.margins(0.01)
     return _finish(ax, "Total operating characteristic")
@@ -200,7 +203,7 @@ def plot_reliability(validation: Validation, *, ax: Axes | None = None) -> Axes:
     ('Forecast probability', 'Really built on')
     """
     require_kind(validation, Validation, "plot_reliability")
-    ax, table = axes(ax), validation.reliability
+    ax, table = axes(ax), _shown(validation, validation.reliability)
     table = table[table["count"] > 0]
     ax.plot([0, 1], [0, 1], color="#c9c8c4", linewidth=1)
     for _, rows, look in _by_model(table):
@@ -240,13 +243,15 @@ def plot_scales(validation: Validation, *, ax: Axes | None = None) -> Axes:
     ['Cell', '100', '250', '500', '1,000', '2,500']
     """
     require_kind(validation, Validation, "plot_scales")
-    ax, table = axes(ax), validation.scales
+    ax, table = axes(ax), _shown(validation, validation.scales)
     sizes = np.unique(table["scale_m"])
     table = table.assign(
         step=np.searchsorted(sizes, table["scale_m"]), error=table.quantity + table.allocation
     )
     _lines_by_model(ax, table, "step", "error", loc="best")
-    ax.set_xticks(range(len(sizes)), [number(size) if size else "Cell" for size in sizes])
+    ax.set_xticks(
+        range(len(sizes)), [number(size) if size else scored_unit(validation).title() for size in sizes]
+    )
     ax.set(xlabel="Size of the squares compared (m)", ylabel="Quantity and allocation error", ylim=(0, None))
     return _finish(ax, "Error by scale")
 
@@ -286,9 +291,24 @@ def require_kind(outcome: object, kind: type[Outcome], function: str) -> None:
         raise InputError(cause, f"Pass what {'compare' if kind is Comparison else 'validate'} returns.")
 
 
+def scored_unit(validation: Validation) -> str:
+    """Return the word for what a validation's scores count."""
+    return "square" if validation.record.get("validation", {}).get("blind") else "cell"
+
+
+def _shown(validation: Validation, table: pd.DataFrame) -> pd.DataFrame:
+    """Return a table's rows for the model, the best fitted baseline, and the simple baselines."""
+    best = best_baseline(validation.scores.drop(["random", "no change"], errors="ignore"))
+    return pd.concat([table[table["model"] == name] for name in ("model", best, "random", "no change")])
+
+
 def _by_model(table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame, dict[str, Any]]]:
     for name, rows in table.groupby("model", sort=False, observed=True):
-        yield MODELS.get(name, name), rows, _MODEL_LOOKS.get(name, {"color": PALETTE[2]})
+        label = MODELS.get(name, name)
+        if name in _MODEL_LOOKS:
+            yield label, rows, _MODEL_LOOKS[name]
+        else:
+            yield f"Best baseline: {label.lower()}", rows, {"color": ORANGE}
 
 
 def _lines_by_model(ax: Axes, table: pd.DataFrame, x: str, y: str, loc: str, **more: Any) -> None:

@@ -14,6 +14,9 @@ LABELS = {
     "obs_vol": "Volume really built (m³)",
     "obs_built": "Really built on",
     "p_logit": "Probability of a new building, by logistic regression (0 to 1)",
+    "p_spline": "Probability of a new building, by spline logit (0 to 1)",
+    "p_forest": "Probability of a new building, by random forest (0 to 1)",
+    "square": "Square in which the cell is scored",
     "outcome": "Forecast against what was built",
     **columns.LABELS,
 }
@@ -21,8 +24,11 @@ LABELS = {
 #: The columns of ``totals`` that cells do not have.
 TOTALS = {"population": "Population", "vacancy": "Vacant homes (share)", "rent": "Rent (per m³ per year)"}
 
+#: In the order in which they are shown.
 MODELS = {
     "model": "This model",
+    "spline logit": "Spline logit",
+    "forest": "Random forest",
     "logit": "Logistic regression",
     "random": "Random choice",
     "no change": "No change",

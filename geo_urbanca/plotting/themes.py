@@ -30,7 +30,8 @@ _PURPLE = ("#e0ecf4", "#9ebcda", "#8c96c6", "#8856a7", "#6e016b")
 _COOL = ("#f3f9c6", "#a1dab4", "#41b6c4", "#2c7fb8", "#253494")
 _LINES = ("#7fcdbb", "#35a5c2", "#2374b3", "#253494", "#081d58")
 _LESS, _MORE = ("#b2abd2", "#8073ac", "#542788"), ("#fdb863", "#e08214", "#a35006")
-_RAMPS = dict.fromkeys(("p_built", "p_logit", "new_vol", "new_vol_lo", "new_vol_hi", "obs_vol"), _WARM)
+_PROBABILITIES = ("p_built", "p_logit", "p_spline", "p_forest")
+_RAMPS = dict.fromkeys((*_PROBABILITIES, "new_vol", "new_vol_lo", "new_vol_hi", "obs_vol"), _WARM)
 _RAMPS |= {"vol_left": _GREEN, "area_farm": _GREEN, "rent_home": _PURPLE}
 _CATEGORIES: dict[str, dict[str, tuple[str, str]]] = {
     "main_use": {
@@ -107,7 +108,7 @@ def theme_for(values: pd.Series, *, fixed: bool = True) -> Theme:
         return _categories(column, title, values)
     numbers = values.to_numpy(dtype=float, na_value=np.nan)
     numbers = numbers[np.isfinite(numbers)]
-    if column in ("p_built", "p_logit") and fixed:
+    if column in _PROBABILITIES and fixed:
         return _probability(column, title, numbers)
     if column in ("integ_rank", "tr_rank"):
         labels = ("Most remote", "Remote", "Average", "Central", "Most central")

@@ -150,6 +150,7 @@ def test_a_validation_shows_the_baselines_and_its_caveat(show):
     text = " ".join(show(outcomes.validation()).split())
     assert "This model Logistic regression Random choice No change" in text
     assert "0.710 0.660 0.500 0.500" in text
+    assert "Best baseline: 0.66 (logistic regression)." in text
     assert "makes every score too good" in text
 
 

@@ -147,7 +147,7 @@ def test_validation_curves_show_the_model_beside_the_baselines(plot, first):
     matplotlib.pyplot.close(ax.figure)
     assert [text.get_text() for text in ax.get_legend().get_texts()] == [
         "This model",
-        "Logistic regression",
+        "Best baseline: logistic regression",
         "Random choice",
     ]
     assert ax.lines[-3].get_ydata() == pytest.approx(first)

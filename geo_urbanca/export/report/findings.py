@@ -10,9 +10,9 @@ from typing import Any
 import pandas as pd
 
 from geo_urbanca._utils.formatting import number, percent, plain
-from geo_urbanca.plotting.charts import building_first, process_labels
+from geo_urbanca.plotting.charts import building_first, process_labels, scored_unit
 from geo_urbanca.plotting.labels import MODELS
-from geo_urbanca.results import Comparison, Result, Validation
+from geo_urbanca.results import Comparison, Result, Validation, best_baseline
 
 #: The most rows of one table. The CSV files hold all of them.
 MOST_ROWS = 400
@@ -28,13 +28,21 @@ _SCORES: list[tuple[str, str, Callable[[float], str]]] = [
     ("misses", "Misses: built, not forecast", lambda value: _fixed(value, 0)),
     ("false_alarms", "False alarms: forecast, not built", lambda value: _fixed(value, 0)),
     ("brier", "Error of the probabilities (Brier score): 0 is perfect", lambda value: _fixed(value, 3)),
+    (
+        "skill",
+        "Skill of the probabilities: 0 is no better than one share for all, 1 is perfect",
+        lambda v: _fixed(v, 2),
+    ),
+    ("count_ratio", "Number expected, over number built on: 1 is perfect", lambda value: _fixed(value, 2)),
+    ("zero_share", "Built on, but given no chance: 0% is perfect", percent),
     ("fuzzy_similarity", "Similarity, allowing near misses: 1 is perfect", lambda value: _fixed(value, 3)),
     (
         "volume_error",
         "Volume forecast, against volume built: 0% is perfect",
         lambda value: percent(value, signed=True),
     ),
-    ("volume_mae", "Mean error in a cell's volume (m³): 0 is perfect", number),
+    ("volume_mae", "Mean error in a {unit}'s volume (m³): 0 is perfect", number),
+    ("volume_rank", "Ranking by volume (Spearman): 0 is random, 1 is perfect", lambda v: _fixed(v, 2)),
 ]
 
 
@@ -71,19 +79,19 @@ def tiles(outcome: Result | Comparison) -> list[dict[str, str]]:
 
 
 def score_tiles(validation: Validation) -> list[dict[str, str]]:
-    """Return the model's main scores, each beside those of the baselines."""
+    """Return the model's main scores, each beside that of the baseline that does best in it."""
     scores = _on(validation.scores, "model")
     found = []
     for column, label, decimals in (
         ("auc", "ranking score (AUC)", 2),
         ("figure_of_merit", "overlap with what was built", 2),
-        ("hits", "cells forecast and really built on", 0),
+        ("skill", "skill of the probabilities", 2),
+        ("hits", f"{scored_unit(validation)}s forecast and really built on", 0),
     ):
         if column in scores and "model" in scores.index:
-            baselines = [name for name in ("logit", "random") if name in scores.index]
-            remark = " ".join(
-                f"{MODELS[name]}: {_fixed(scores.loc[name, column], decimals)}." for name in baselines
-            )
+            best = best_baseline(scores, column)
+            value = _fixed(scores.loc[best, column], decimals)
+            remark = f"Best baseline: {value} ({MODELS.get(best, best).lower()})."
             found.append(
                 {"value": _fixed(scores.loc["model", column], decimals), "label": label, "remark": remark}
             )
@@ -139,8 +147,11 @@ def indicator_rows(table: pd.DataFrame, scenario: str) -> list[dict[str, Any]]:
 def score_rows(validation: Validation) -> list[list[str]]:
     """Return the table of scores, with the models' names as its first row."""
     scores = _on(validation.scores, "model")
+    scores = scores.loc[[name for name in dict.fromkeys([*MODELS, *scores.index]) if name in scores.index]]
     rows = [
-        [label, *map(show, scores[name].astype(float))] for name, label, show in _SCORES if name in scores
+        [label.format(unit=scored_unit(validation)), *map(show, scores[name].astype(float))]
+        for name, label, show in _SCORES
+        if name in scores
     ]
     return [["", *(MODELS.get(name, name) for name in scores.index)], *rows]
 

@@ -22,7 +22,7 @@ _CAPTIONS = {
     "vol_left": "What the plan would still allow to be built at the end.",
     "q_home": "How the model's rules score each place for living.",
     "rent_home": "The rent that follows from that score. It compares places, and is not a valuation.",
-    "outcome": "The cells that the model found most likely, compared with those really built on.",
+    "outcome": "The places that the model found most likely, compared with those really built on.",
     "obs_vol": "What was really built in these years.",
 }
 _STREETS = "Central streets are those from which the rest of the network is reached in the fewest steps."
@@ -137,24 +137,26 @@ def _comparison(comparison: Comparison, report_maps: ReportMaps) -> dict[str, An
 
 
 def _validation(validation: Validation, report_maps: ReportMaps) -> dict[str, Any]:
+    unit = charts.scored_unit(validation)
     curves = [
         (
             charts.plot_toc,
             validation.toc,
-            "A higher curve is better: more of its most likely cells were really built on.",
+            f"A higher curve is better: more of its most likely {unit}s were really built on.",
         ),
         (
             charts.plot_reliability,
             validation.reliability,
-            "On the diagonal, 30% of the cells with a probability of 30% were built on.",
+            f"On the diagonal, 30% of the {unit}s with a probability of 30% were built on.",
         ),
         (
             charts.plot_scales,
             validation.scales,
-            "A near miss is not an error if both cells lie in the same square.",
+            "A near miss is not an error if both places lie in the same square.",
         ),
     ]
     return {
+        "square": validation.record.get("validation", {}).get("square_m"),
         "tiles": findings.score_tiles(validation),
         "scores": findings.score_rows(validation),
         "coverage": findings.coverage_rows(validation),

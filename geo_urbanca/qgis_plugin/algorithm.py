@@ -15,6 +15,7 @@ from qgis.core import (
     QgsProcessingContext,
     QgsProcessingException,
     QgsProcessingFeedback,
+    QgsProcessingParameterBoolean,
     QgsProcessingParameterDefinition,
     QgsProcessingParameterField,
     QgsProcessingParameterFile,
@@ -154,6 +155,9 @@ class Algorithm(QgsProcessingAlgorithm):
         """Run the subcommand with the arguments and the options that are set, and return what it printed."""
         words = [self.subcommand, *map(str, arguments)]
         for name, option in self.options.items():
+            if isinstance(self.parameterDefinition(name), QgsProcessingParameterBoolean):
+                words += [option] if self.parameterAsBoolean(values, name, context) else []
+                continue
             text = self._text(name, values, context)
             # With "=", a field whose name starts with a dash is not taken for an option.
             words += [f"{option}={text}"] if text else []

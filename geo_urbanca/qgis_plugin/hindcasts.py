@@ -4,7 +4,12 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from qgis.core import QgsProcessingContext, QgsProcessingFeedback, QgsProcessingParameterFileDestination
+from qgis.core import (
+    QgsProcessingContext,
+    QgsProcessingFeedback,
+    QgsProcessingParameterBoolean,
+    QgsProcessingParameterFileDestination,
+)
 
 from .algorithm import Algorithm, Values
 from .result_layers import ResultAlgorithm
@@ -45,7 +50,8 @@ class Validate(ResultAlgorithm):
     about = (
         "Reconstructs the town of a past year, forecasts from there, and maps hits, misses and false "
         "alarms against what was actually built.\n"
-        "The buildings need construction years. For a fair test, use a period not used for calibration."
+        "The buildings need construction years. For a fair test, use a period not used for calibration.\n"
+        "Today's lot lines make the scores too good. The blind test hides them, and scores by squares."
     )
 
     def declare(self) -> None:
@@ -55,4 +61,8 @@ class Validate(ResultAlgorithm):
         self.add_year("--from", "From the end of", -15)
         self.add_year("--to", "To the end of", 0)
         self.add_whole_number("--runs", "Number of simulations", 200, 2, 100_000)
+        blind = QgsProcessingParameterBoolean(
+            "BLIND", "Blind test: hide today's lot lines on empty land", False
+        )
+        self.add(blind, "--blind")
         self.declare_result()

@@ -134,6 +134,9 @@ def main():
     seen["calibrate"] = run("calibrate", STUDY=STUDY, FROM=1995, TO=2005, OUTPUT=PARAMS)
     common = {"STUDY": STUDY, "PARAMS": PARAMS, "RUNS": 4}
     seen["validate"] = run("validate", FROM=2005, TO=2020, OUTPUT=str(TOWN / "validé"), **common)
+    seen["blind"] = run(
+        "validate", FROM=2005, TO=2020, BLIND=True, LOAD=False, OUTPUT=str(TOWN / "blind"), **common
+    )
     seen["run"] = run("run", TO=2025, SEED=7, OUTPUT=str(TOWN / "prévision"), **common)
     seen["again"] = run("run", STUDY=STUDY, TO=2020, RUNS=1, LOAD=False, OUTPUT=str(TOWN / "prévision"))
 

@@ -56,6 +56,11 @@ def test_every_algorithm_is_installed_and_succeeds(seen, name):
     assert Path(seen[name]["outputs"]["OUTPUT"]).exists()
 
 
+def test_a_validation_is_blind_only_if_that_is_ticked(seen):
+    assert "it is a lower bound" in seen["blind"]["log"]
+    assert "this is an upper bound" in seen["validate"]["log"]
+
+
 def test_the_plugin_loads_nothing_heavy_into_qgis_and_unloads(seen):
     assert seen["imported"] == []
     assert seen["unloaded"]

@@ -36,7 +36,7 @@ from geo_urbanca.model.rule_set import RuleSet
 from geo_urbanca.parameters.prior import Prior, kind_of
 
 HOMES = "build_home"
-FIRST_YEAR, LAST_YEAR = 1980, 2019
+FIRST_YEAR, MIDDLE_YEAR, LAST_YEAR = 1980, 2000, 2019
 #: Each town counts as this many independent events, so that a large one does not decide the defaults.
 EVENTS_PER_TOWN = 200
 #: The flat curves that the learning starts from are this much less certain than a town's prior.
@@ -146,7 +146,7 @@ def shared_shock(towns: Sequence[Past], values: Mapping[str, float], by: str) ->
 
 
 def pace_error(towns: Sequence[Past]) -> float:
-    """Return the standard deviation of the log of the homes' volume in 15 years, over the trend of the last 10."""
+    """Return the root mean square log error of the last 10 years' pace, for the homes of the next 15."""
     errors = []
     for town in towns:
         yearly = town.buildings.query("use in ('res', 'office')").groupby("year")["volume"].sum()
@@ -169,6 +169,25 @@ def typical_lot(model: Model, towns: Sequence[Past]) -> float:
     return float(np.median(found))
 
 
+def redevelopment_weight(model: Model, towns: Sequence[Past]) -> float:
+    """Return the weight with which redevelopment has the share of homes that went to lots already built on.
+
+    Spain's cadastre dates each parcel once, so only the other towns show such homes.
+    """
+    model, weights = model.updated({"extensions": {"redevelopment": True}}), []
+    for town in towns:
+        first = town.buildings["year"].fillna(0).groupby(town.buildings["cell"]).min()
+        homes = town.observed.buildings.query("use in ('res', 'office')")
+        share = homes["volume"][homes["year"] > homes["cell"].map(first)].sum() / homes["volume"].sum()
+        if share > 0.01:
+            state = next(then for then, _ in town.observed.replay(town.state) if then.year >= MIDDLE_YEAR)
+            roots = [model.processes[name].potential for name in (HOMES, "redevelop")]
+            new, again = (each.sum() for each in evaluate(roots, state, model.parameters))
+            weights.append(model.parameters["processes.redevelop.weight"] * share / (1 - share) * new / again)
+            print(f"  {share:.0%} of a town's new homes, by volume, are on lots that were built on before")
+    return float(np.exp(np.mean(np.log(weights))))
+
+
 def learn(towns: Sequence[Past]) -> dict[str, float | list[float]]:
     """Return every learned number by its dotted name."""
     flat = Prior(with_spreads(ASSUMED, dict.fromkeys(CURVES, FLAT_SPREAD)), NAMES)
@@ -181,6 +200,7 @@ def learn(towns: Sequence[Past]) -> dict[str, float | list[float]]:
         "uncertainty.zone": shared_shock(towns, pooled.values, "zone"),
         "uncertainty.neighbourhood": shared_shock(towns, pooled.values, "square"),
         "statements.has_its_streets.floor": typical_lot(model, towns),
+        "processes.redevelop.weight": redevelopment_weight(model, towns),
     }
     for curve, spread in learn_spreads(model, towns).items():
         own = model.spec.statements[curve].values

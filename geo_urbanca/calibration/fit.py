@@ -170,7 +170,9 @@ def calibrate(
     estimates = {name: Estimate(*map(_rounded, each)) for name, each in estimates.items()}
     notes = [*_fit_notes(model, real, locations, best, dispersion, estimates), *real.notes]
     if (share := shares.get("res", 1.0)) < 1 - _NOTABLE_SHARE:
-        text = f"The model's homes have {share:.0%} of the volume of the real ones, as a few of those are far larger"
+        text = (
+            f"The model's homes have {share:.0%} of the volume of the real ones, as some of those are larger"
+        )
         notes.append(
             Note("assumed", f"{text} than the plan's limits allow. The trend continues their number.")
         )

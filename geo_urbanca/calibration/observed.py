@@ -86,7 +86,7 @@ class Observed:
     def periods(self, state: TownState, horizon: int) -> Iterator[tuple[TownState, pd.DataFrame]]:
         """Yield the town at several dates, each with what was built in the `horizon` years after it.
 
-        A long forecast depends on what a lot's surroundings say about the years to come, not about the next one.
+        A long forecast depends on what a lot's surroundings say about many years, not about the next one.
         So the periods are as long as a forecast, and overlap. This is landmarking, as in survival analysis.
         """
         due, years = -np.inf, self.buildings["year"]

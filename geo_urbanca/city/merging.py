@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import reduce
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -89,7 +90,7 @@ def merge_cells(city: City, by: str = "blocks") -> City:
         year=round(city.year),
         vacancy=model.spec.demand.vacancy,
     )
-    rules = reduce(merge, model.changes, {})
+    rules = reduce(merge, model.changes, dict[str, Any]())
     coarse = set_up(replace(town, credits=setup.town.credits), rules, setup.network)
     note = Note("assumed", f"{len(cells):,} cells were merged into {len(merged):,}, by {by}.")
     coarse = replace(coarse, name=setup.name, inputs=setup.inputs, notes=[*city.notes, note])

@@ -19,8 +19,8 @@ from geo_urbanca.study import Study, load_study
 
 Rules = Mapping[str, Any] | str | PathLike[str]
 
-#: Where the growth is only assumed, the good land fills no faster than in a usual dated town, and the pace is as
-#: uncertain as it differs between such towns. These replace ``demand.years_of_supply`` and ``uncertainty.pace``.
+#: Where the growth is only assumed, the good land fills no faster than in a usual dated town, and the pace is
+#: less certain. These replace ``demand.years_of_supply`` and ``uncertainty.pace``.
 _USUAL_YEARS_OF_SUPPLY, _UNKNOWN_PACE = 20.0, 0.7
 
 

@@ -75,8 +75,8 @@ class Aggregator:
     def _probabilities(self) -> tuple[Floats, Floats]:
         """Return the share of runs in which each cell is built on, and a better estimate of that probability.
 
-        A run's exposure has the same mean as whether the cell was built on, and is far less noisy where that is
-        rare. It is a control variate, with the weight that is best for a constant rate.
+        A run's exposure has the same mean as whether the cell was built on, and is far less noisy where that
+        is rare. It is a control variate, with the weight that is best for a constant rate.
         """
         keys, sums = self._growth.value()
         size = self.run_spec.state.size

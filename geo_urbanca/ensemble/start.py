@@ -111,8 +111,8 @@ def start_runs(
             inputs[str(fitted.file.resolve())] = file_hash(fitted.file)
         notes += remarks
     elif to > city.year and setup.study and setup.town.demand:
-        text = "The model is not calibrated. The buildings have years, so `geo-urbanca calibrate` would improve the forecast"
-        notes.append(Note("assumed", f"{text}; then give its file with --params."))
+        text = "The model is not calibrated. The buildings have years, so calibrating would help"
+        notes.append(Note("assumed", f"{text}: run `geo-urbanca calibrate`, and give its file as --params."))
     uncertainty = None
     if runs > 1 and (fitted or is_uncertain(model)):
         zones = pd.factorize(cells["plan_zone"], use_na_sentinel=False)[0]

@@ -21,7 +21,7 @@ _FIRST_SWING, _NEXT_SWING = 0.75, 0.65
 
 @dataclass(frozen=True)
 class Uncertainty:
-    """Draws each run's model and shocks. Every factor has a mean of 1, so it widens bands without moving them.
+    """Draws each run's model and shocks. Every shock has a mean of 1.
 
     Attributes
     ----------
@@ -55,7 +55,7 @@ class Uncertainty:
         # Each part has its own stream, so that switching one off leaves the others as they were.
         for_curves, for_pace, for_places = rng.spawn(3)
         model = self.params.draw(model, rng) if self.params else model
-        spec, values = model.spec.uncertainty, {}
+        spec, values = model.spec.uncertainty, dict[str, float]()
         fitted = self.params.estimates if self.params else {}
         if spec.parameters:
             curves = [name for name in model.parameters if kind_of(name) == "values" and name not in fitted]

@@ -33,8 +33,8 @@ class CompiledProcess:
     allowed
         Above 0 where the plan allows it and the cell is not a border cell.
     appeal
-        μ^ρ (4.2.3) times the available resource to the power κ, and 0 where the plan forbids it. For a yearly process
-        that is the rate of events, so it is multiplied by their mean size.
+        μ^ρ (4.2.3) times the available resource to the power κ, and 0 where the plan forbids it.
+        For a yearly process that is the rate of events, so it is multiplied by their mean size.
     room
         By how much its smallest event fits, as a share of that event; negative where it does not.
     potential

@@ -12,11 +12,11 @@ import numpy as np
 
 from geo_urbanca._utils.arrays import Floats
 from geo_urbanca.calibration.events import builders, events_of, open_cells
-from geo_urbanca.calibration.likelihood import relative_rate
 from geo_urbanca.calibration.observed import observe
 from geo_urbanca.city import City, unpack
 from geo_urbanca.errors import InputError, suggest
 from geo_urbanca.model import Function
+from geo_urbanca.network.rings.lot_rings import LOT_METRICS
 from geo_urbanca.notebook.canvas import Canvas
 from geo_urbanca.parameters.fitted import Estimate, Parameters
 from geo_urbanca.parameters.for_town import parameters_for
@@ -90,7 +90,11 @@ class Tuner:
         statements = [name for name in model.spec.statements if f"statements.{name}.floor" in used]
         self.sliders: dict[str, Any] = {}
         self._panels = {name: self._statement_panel(name) for name in statements}
-        rings = [name for name in model.spec.rings if f"rings.{name}.weights.0" in used]
+        rings = [
+            name
+            for name in model.spec.rings
+            if f"rings.{name}.weights.0" in used and model.spec.rings[name].metric not in LOT_METRICS
+        ]
         panels = {f"Ring weights: {name}": self._ring_panel(name) for name in rings}
         exponents = {"rho": ("ρ, selectivity", 0.1, 6.0), "kappa": ("κ, size effect", 0.0, 1.5)}
         names = {f"processes.{process}.{key}": each for key, each in exponents.items()}
@@ -100,7 +104,7 @@ class Tuner:
             for name in statements
             for part in (model.fuzzy.measures[name], model.fuzzy.truths[name].value)
         ]
-        roots = [relative_rate(model, process), *parts]
+        roots = [model.processes[process].rate, *parts]
         self._function = Function(roots, state, model.parameters, vary=self.sliders)
         self._canvas, self._size = Canvas(cells), state.size
         self.widget = self._lay_out(panels)
@@ -136,6 +140,8 @@ class Tuner:
 
     def _span(self, statement: str) -> tuple[float, float]:
         """Return how far a statement's points may be moved."""
+        if knots := self._model.spec.statements[statement].knots:
+            return knots[0], knots[-1]
         points = self._model.spec.statements[statement].points
         axis = transform_of(self._model, f"statements.{statement}.points.0")
         first, last = axis.to(points[0]), axis.to(points[-1])
@@ -144,6 +150,11 @@ class Tuner:
 
     def _statement_panel(self, name: str) -> list[Any]:
         statement = self._model.spec.statements[name]
+        if statement.knots:
+            return [
+                self._slider(f"statements.{name}.values.{i}", f"At {knot:g}", 0.02, 2, log=True)
+                for i, knot in enumerate(statement.knots)
+            ]
         labels = {
             "rising": ["False up to", "True from"],
             "falling": ["True up to", "False from"],

@@ -31,8 +31,8 @@ def parameters_for(params: Parameters | str | PathLike[str], setup: Setup) -> tu
     source = f" from {params.file.name}" if params.file else ""
     notes = [Note("read", f"{len(params.estimates)} parameters{fitted}{source}.")]
     if rule_set != setup.model.spec.rule_set:
-        text = f'They were fitted for the rule set "{rule_set}", so that is used. It forecasts worse: calibrate again.'
-        notes.append(Note("warning", text))
+        text = f'They were fitted for the rule set "{rule_set}", so that is used.'
+        notes.append(Note("warning", f"{text} Calibrate again to use the study's own rules."))
     estimates, stated = dict(params.estimates), setup.stated_trends
     for name in TREND:
         if (old := estimates.get(name)) is None or params.years is None:

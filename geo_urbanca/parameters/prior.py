@@ -27,8 +27,8 @@ SPREADS = {
 }
 #: The standard deviation of the logarithm of the gap between two points. It keeps them in order.
 _GAP_SPREAD = 1.0
-#: A curve is kept smooth: the standard deviations of a change in its steps and in its bends, as shares of that
-#: of its values.
+#: A curve is kept smooth: the standard deviations of a change in its steps and in its bends, as shares of
+#: that of its values.
 _STEP_SPREAD, _BEND_SPREAD = 0.5, 0.67
 
 

@@ -44,7 +44,7 @@ class Flows(NamedTuple):
     terms
         By demand: the values of `CompiledDemand.terms`.
     asked, pressure
-        By demand: its amount; and the production for each unit of potential, which is Λ^G / Σ P until cells fill up.
+        By demand: its amount; and the production per unit of potential, Λ^G / Σ P until cells fill up.
     unattractive
         The demands that find room, but no potential.
     """

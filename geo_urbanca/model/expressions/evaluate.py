@@ -84,11 +84,13 @@ class Function:
         # Dropping each array after its last use keeps a million cells within memory.
         last_use = {arg.id: node.id for node in steps for arg in node.args}
         last_use.update({node.id: -1 for node in wanted})
+        # The values at the start have much in common, so they are computed together.
+        if starts := [node for node in steps if node.op == "start"]:
+            found = evaluate([node.args[0] for node in starts], self._state.start or self._state, parameters)
+            values.update((node.id, value) for node, value in zip(starts, found, strict=True))
         with np.errstate(all="ignore"):
             for node in steps:
-                if node.op == "start":
-                    values[node.id] = evaluate(node.args, self._state.start or self._state, parameters)[0]
-                else:
+                if node.op != "start":
                     args = [values[arg.id] for arg in node.args]
                     operation = operation_of(node)
                     values[node.id] = (

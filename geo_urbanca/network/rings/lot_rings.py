@@ -27,7 +27,7 @@ _MOST_NEAREST = 200
 
 
 def lot_rings(xy: Floats, area: Floats, zone: pd.Series, spec: RingSpec) -> Rings:
-    """Return rings between the cells at `xy`. A cell without `area`, such as a road, is nobody's neighbour."""
+    """Return rings between the cells at `xy`. A cell without `area`, such as a road, has no neighbours."""
     size = np.log(np.maximum(area, 1))
     if spec.metric == "kind":
         if len(spec.limits) != 1 or spec.limits[0] <= 1:

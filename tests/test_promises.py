@@ -17,6 +17,7 @@ import geo_urbanca as ca
 from geo_urbanca import columns
 from geo_urbanca.cli import app
 from geo_urbanca.model import Model
+from geo_urbanca.model.expressions.graph import walk
 
 RELEASED = Path(__file__).parent / "released"
 
@@ -95,6 +96,50 @@ def test_a_study_scenario_and_parameter_file_of_format_1_still_run(files):
     assert result.cells.groupby("zone").new_vol.sum()["east"] == 0 < result.cells.new_vol.sum()
 
 
+def test_the_rule_set_of_release_1_is_unchanged():
+    def pinned_part(now, then):
+        return (
+            {key: pinned_part(now[key], each) for key, each in then.items()}
+            if isinstance(then, dict)
+            else now
+        )
+
+    model, pinned = (
+        Model.load({"rule_set": "release-1"}),
+        json.loads((RELEASED / "rules-1.json").read_text("utf-8")),
+    )
+    assert pinned_part(model.spec.model_dump(mode="json"), pinned) == pinned
+    assert model.fingerprint() == ca.read_parameters(RELEASED / "format-1" / "params.toml").rule_set
+    assert not any(process.demand and process.demand.elastic for process in model.spec.processes.values())
+
+
+@pytest.mark.parametrize("hash_line", ["rule_set", "# rule_set"])
+def test_a_parameter_file_of_format_1_runs_under_the_rules_it_was_fitted_for(files, hash_line):
+    params = files / "params.toml"
+    params.write_text(params.read_text("utf-8").replace("rule_set", hash_line), "utf-8")
+    today, named = (
+        ca.run(ca.City.from_study(files / "study.toml", rules=rules), to=2025, runs=2, seed=1, params=params)
+        for rules in (None, {"rule_set": "release-1"})
+    )
+    assert today.record["parameters"]["rule_set"] == "release-1"
+    assert today.totals.equals(named.totals)
+
+
+def test_a_parameter_file_of_format_2_is_for_the_default_rules(files):
+    city = ca.City.from_study(files / "study.toml", seed=1)
+    rules = ca.run(city, to=2021, params=RELEASED / "format-2" / "params.toml").record["parameters"]
+    assert (rules["rule_set"], rules["statements"]["size_is_favoured"]["values"][2]) == ("default", 0.4)
+
+
+def test_each_released_quantity_and_statement_is_still_used():
+    model = Model.load({"extensions": {"redevelopment": True}})
+    used = {node.id for node in walk(model.roots())}
+    released = json.loads((RELEASED / "rules-1.json").read_text("utf-8"))
+    nodes = {name: model.formulas.names[name] for name in released["quantities"]}
+    nodes |= {name: model.fuzzy.truths[name].value for name in [*released["statements"], *released["rules"]]}
+    assert [name for name, node in nodes.items() if node.id not in used] == []
+
+
 def test_a_result_of_format_1_opens_whole_and_starts_a_run(files):
     result = ca.export.read_result(files / "result")
     assert (len(result.cells), len(result.totals), result.record["seed"]) == (164, 11, 1)
@@ -113,7 +158,7 @@ def test_a_result_of_format_1_opens_whole_and_starts_a_run(files):
 def test_a_file_of_a_newer_format_asks_for_an_upgrade(files, name):
     text = (files / name).read_text("utf-8")
     (files / name).write_text(
-        text.replace("format = 1", "format = 2").replace('"format": 1', '"format": 2'), "utf-8"
+        text.replace("format = 1", "format = 99").replace('"format": 1', '"format": 99'), "utf-8"
     )
 
     def use_all():
@@ -121,7 +166,7 @@ def test_a_file_of_a_newer_format_asks_for_an_upgrade(files, name):
         city = ca.City.from_study(files / "study.toml")
         ca.run(city, to=2020, params=files / "params.toml", scenario=files / "scenario.toml")
 
-    with pytest.raises(ca.InputError, match=f"(?s){Path(name).name}.*format 2.*Upgrade"):
+    with pytest.raises(ca.InputError, match=f"(?s){Path(name).name}.*format 99.*Upgrade"):
         use_all()
 
 

@@ -67,6 +67,7 @@ nav:
       - Get data: files/data/README.md
       - your-town.md
       - openstreetmap.md
+      - hindrances.md
       - calibrate.md
       - ensembles.md
       - custom-rules.md

@@ -16,6 +16,7 @@ from geo_urbanca.network import Access, NetworkSettings, Rings, RingSpec, build_
 from geo_urbanca.prepare.loaded_study import load_town
 from geo_urbanca.prepare.town import Town
 from geo_urbanca.study import Study, load_study
+from geo_urbanca.study.hindrance_rules import check_hindrances, hindrance_rules
 
 Rules = Mapping[str, Any] | str | PathLike[str]
 
@@ -82,7 +83,7 @@ def town_model(town: Town, rules: Mapping[str, Any]) -> tuple[Model, list[Note]]
         own["demand"]["years_of_supply"], own["uncertainty"]["pace"] = _USUAL_YEARS_OF_SUPPLY, _UNKNOWN_PACE
     if town.subdivided is not None:
         own["demand"]["subdivided"] = town.subdivided
-    model = Model.load(own, rules)
+    model = Model.load(own, hindrance_rules(town.hindrances), rules)
     demand = model.spec.demand
     if first:
         path = "The town has no homes, so the default demand is one house a year on 1% of the lots."
@@ -103,7 +104,11 @@ def town_model(town: Town, rules: Mapping[str, Any]) -> tuple[Model, list[Note]]
         )
         path = f"Demand for homes grows by {demand.growth:.2%} a year, {source} (demand.growth)."
     assumed = f"{path} {demand.turnover:.0%} of households move each year (demand.turnover)."
-    return model, [Note("assumed", assumed), *_without_residents(town, model)]
+    return model, [
+        Note("assumed", assumed),
+        *_without_residents(town, model),
+        *check_hindrances(town.hindrances, model),
+    ]
 
 
 def _without_residents(town: Town, model: Model) -> list[Note]:
@@ -134,7 +139,7 @@ def set_up_study(source: Study | str | PathLike[str], year: int | None, rules: M
     try:
         rules = merge(study.model, rules)
         # A mistake in the rules should be reported before the slow work, not after it.
-        specs = ring_specs(Model.load(rules))
+        specs = ring_specs(Model.load(hindrance_rules(study.settings.hindrance_measures()), rules))
         # The starting state depends on demand.vacancy, wherever that is given.
         study = replace(study, model=dict(rules))
         town, town_key, inputs = load_town(study, year)

@@ -9,6 +9,8 @@ import typer
 
 from geo_urbanca.cli.console import print_notes, progress
 
+_UNITS = {"meters": "metres", "m": "metres", "ft": "feet"}
+
 
 def _option(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text, show_default=False)
@@ -61,6 +63,24 @@ def command(
     vocabulary: Annotated[
         Path | None, _option("FILE", "Extra words for recognising column names and use codes.")
     ] = None,
+    flood_zones: Annotated[
+        list[str] | None, _option("FILE", "Land that floods: polygons or a raster.")
+    ] = None,
+    wetlands: Annotated[list[str] | None, _option("FILE", "Wetlands: polygons or a raster.")] = None,
+    hindrance: Annotated[
+        list[str] | None,
+        _option("FILE", "Other land that hinders building: polygons or a raster. Repeatable."),
+    ] = None,
+    elevation: Annotated[str | None, _option("FILE", "A raster of heights, to find steep land.")] = None,
+    elevation_units: Annotated[str | None, _option("metres|feet", "The units of those heights.")] = None,
+    close: Annotated[
+        list[str] | None,
+        _option(
+            "KIND",
+            "Allow no building on flood-zones, wetlands, hindrance or elevation (steep land). Repeatable. "
+            "Without it, building there is only less likely.",
+        ),
+    ] = None,
 ) -> None:
     """Write a ready-to-run study file from a town's data files.
 
@@ -94,9 +114,15 @@ def command(
             year=year,
             name=name,
             crs=crs,
-            units={"meters": "metres", "m": "metres", "ft": "feet"}.get(units or "", units),
+            units=_UNITS.get(units or "", units),
             fields={key: column for key, column in fields.items() if column},
             vocabulary=vocabulary,
+            flood_zones=flood_zones or (),
+            wetlands=wetlands or (),
+            hindrances=hindrance or (),
+            elevation=elevation,
+            elevation_units=_UNITS.get(elevation_units or "", elevation_units),
+            close=close or (),
         )
     print_notes(notes)
     quoted = f'"{output}"' if " " in str(output) else output

@@ -27,6 +27,8 @@ from geo_urbanca.prepare.reader import LIKELY_LAYERS, Reader
 from geo_urbanca.study.schema import FIXED_LAND, LIMIT_KEYS, Source
 
 FIELDS = ("id", "zone", "use", "year", "floor_area", "floors", "height", "volume")
+#: The tables that a study may have several of.
+REPEATED = ("buildings", "land", "hindrances")
 _SIZES = {"volume", "floor_area", "footprint", "floors", "height"}
 _ZONE_MEANINGS: dict[str, dict[str, Any]] = {
     **{use: {"land": use} for use in (*FIXED_LAND, "farm", "civic")},
@@ -242,7 +244,7 @@ class Guesser:
     def data(self) -> dict[str, Any]:
         """Return the drafts as the tables of a study file."""
         return {
-            role: [draft.keys for draft in drafts] if role in ("buildings", "land") else drafts[0].keys
+            role: [draft.keys for draft in drafts] if role in REPEATED else drafts[0].keys
             for role, drafts in self.tables.items()
         }
 

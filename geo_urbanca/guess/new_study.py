@@ -16,6 +16,7 @@ from geo_urbanca._utils.settings import parse
 from geo_urbanca._utils.text import fold
 from geo_urbanca.errors import InputError, Note, suggest
 from geo_urbanca.guess.guesser import FIELDS, Guesser
+from geo_urbanca.guess.hindrances import closed_options, draft_hindrance
 from geo_urbanca.guess.template import study_text
 from geo_urbanca.guess.vocabulary import Vocabulary
 from geo_urbanca.io.files import files_of, require_file, split_layer
@@ -53,6 +54,12 @@ def init_study(
     units: str | None = None,
     fields: Mapping[str, str] | None = None,
     vocabulary: File | None = None,
+    flood_zones: Files = (),
+    wetlands: Files = (),
+    hindrances: Files = (),
+    elevation: File | None = None,
+    elevation_units: str | None = None,
+    close: str | Sequence[str] = (),
 ) -> tuple[Study, list[Note]]:
     """Inspect a town's files, and write a commented study file that is ready to run.
 
@@ -92,6 +99,19 @@ def init_study(
         "floors", "height" or "volume".
     vocabulary
         A file of additional words for column names and use codes.
+    flood_zones
+        Polygons or a raster of land that floods. Of a FEMA flood map, only the floodplain is used.
+    wetlands
+        Polygons or a raster of wetlands.
+    hindrances
+        One or more files of other land that hinders building: polygons, or rasters with values above 0.
+    elevation
+        A raster of heights, from which steep land is found.
+    elevation_units
+        "metres" or "feet", for those heights. The default is the unit that the file states, or else metres.
+    close
+        Which of "flood_zones", "wetlands", "hindrances" and "elevation" close their land to building. The
+        others only make building less likely.
 
     Returns
     -------
@@ -120,6 +140,17 @@ def init_study(
         raise InputError("streets are both given and to be downloaded.", "Choose one.")
     if units not in (None, *METRES_PER):
         raise InputError(f"{units!r} is not a unit.", suggest(units, METRES_PER), place="units")
+    if elevation_units not in (None, *METRES_PER):
+        remedy = suggest(elevation_units, METRES_PER)
+        raise InputError(f"{elevation_units!r} is not a unit.", remedy, place="elevation_units")
+    given = {
+        "flood-zones": flood_zones,
+        "wetlands": wetlands,
+        "hindrance": hindrances,
+        "elevation": elevation,
+    }
+    hindering = {option: _several(files or ()) for option, files in given.items()}
+    closed = closed_options([close] if isinstance(close, str) else close, hindering)
     for key in (fields or {}).keys() - set(FIELDS):
         raise InputError(f"{key!r} is not a field.", suggest(key, FIELDS), place="fields")
     if crs:
@@ -143,6 +174,9 @@ def init_study(
     for use, sources in (land or {}).items():
         for source in _several(sources):
             guesser.open("land", written(source), use=use)
+    for option, files in hindering.items():
+        for source in files:
+            draft_hindrance(guesser, option, written(source), close=option in closed, units=elevation_units)
     if cells and is_prepared(guesser.tables["cells"][0].table.frame):
         earlier = earlier_run(split_layer(cells)[0], guesser.reader.notes)
         if osm:
@@ -247,6 +281,7 @@ def earlier_run(result: Path, notes: list[Note]) -> dict[str, Any]:
     left += ["population"] * bool(demand.get("population")) + ["network"] * bool(
         study.network.model_fields_set
     )
+    left += ["hindrances"] * bool(study.settings.hindrance_measures())
     if left:
         text = (
             f"The run's study, {study.path.name}, also set {', '.join(left)}; copy what should still apply."

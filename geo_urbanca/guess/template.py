@@ -10,6 +10,7 @@ import tomlkit
 
 from geo_urbanca._utils.text import fold
 from geo_urbanca.guess.column_roles import TableGuess
+from geo_urbanca.guess.guesser import REPEATED
 from geo_urbanca.prepare.town import Town
 from geo_urbanca.prepare.zones import INFERRED_ZONES
 from geo_urbanca.study.schema import FORMAT, StudyFile
@@ -20,6 +21,7 @@ _HEADINGS = {
     "zoning": "Each cell takes the zone that covers most of it.",
     "limits": "The columns that hold the plan's limits.",
     "land": "A layer of protected, farm, civic, road, water or border land.",
+    "hindrances": "Land that hinders building.",
 }
 _MEANINGS = {
     "key": "this table's column of ids",
@@ -28,6 +30,8 @@ _MEANINGS = {
     "floor_area": "gross floor area; with several columns, the first above 0 is used",
     "leave_out": "buildings with this status are ignored",
     "units": "metres or feet; areas are in square metres or square feet",
+    "name": 'the column that the cells get, if the effect is "lower"',
+    "effect": '"lower" makes building less likely; "close" allows none',
     "code_list": "Massachusetts' property types",
     "border": "cells marked here count as neighbours and never change",
 }
@@ -89,7 +93,7 @@ def _value(value: Any) -> str:
 
 
 def _table(role: str, draft: TableGuess) -> Iterator[str]:
-    yield f"[[{role}]]" if role in ("buildings", "land") else f"[{role}]"
+    yield f"[[{role}]]" if role in REPEATED else f"[{role}]"
     for key, value in draft.keys.items():
         if key != "codes":
             remark = " ".join(draft.remarks.get(key, _MEANINGS.get(key, "")).split())

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
@@ -13,12 +13,14 @@ import pandas as pd
 
 from geo_urbanca import columns
 from geo_urbanca._utils import cache
+from geo_urbanca._utils.arrays import Floats
 from geo_urbanca._utils.clashes import rename_clashes
 from geo_urbanca._utils.text import fold, zone_code
 from geo_urbanca.errors import InputError, Note
 from geo_urbanca.io.geometry import largest_of
 from geo_urbanca.io.streets.transport_network import Streets
 from geo_urbanca.io.values import Table
+from geo_urbanca.prepare.hindrances import read_hindrances
 from geo_urbanca.prepare.lots import Lots
 from geo_urbanca.prepare.parcel_data import ParcelData, check_zones, read_cells, read_parcel_data
 from geo_urbanca.prepare.past_subdivisions import subdivided_share
@@ -49,6 +51,7 @@ class LoadedStudy:
     streets: Streets | None
     notes: list[Note]
     credits: list[str]
+    hindrances: dict[str, Floats] = field(default_factory=dict)
 
     @property
     def buildings(self) -> pd.DataFrame:
@@ -62,9 +65,11 @@ class LoadedStudy:
         year = self.settings.year if year is None else year
         self._check_year(year)
         notes, parcels = list(self.notes), self.parcels
+        measures = self.settings.hindrance_measures()
         if not isinstance(parcels, ParcelData):
             none = self.buildings
-            return Town(self._joined(parcels), year, self.streets, none, none, {}, notes, self.credits)
+            cells = self._joined(parcels)
+            return Town(cells, year, self.streets, none, none, {}, notes, self.credits, hindrances=measures)
         standing = _up_to(parcels.buildings, year)
         stock, zones = self._stock(parcels, year)
         then = self._stock(parcels, plan_year) if plan_year not in (None, year) else (stock, zones)
@@ -79,8 +84,9 @@ class LoadedStudy:
         buildings = standing[list(_BUILDING_COLUMNS)]
         later = self.buildings.loc[lambda rows: rows["year"] > year].reset_index(drop=True)
         subdivided = subdivided_share(standing, parcels.lots.shapes, year)
+        cells = self._joined(table)
         return Town(
-            self._joined(table), year, self.streets, buildings, later, demand, notes, self.credits, subdivided
+            cells, year, self.streets, buildings, later, demand, notes, self.credits, subdivided, measures
         )
 
     def zones(self) -> pd.DataFrame:
@@ -172,7 +178,7 @@ class LoadedStudy:
         return notes
 
     def _joined(self, table: pd.DataFrame) -> gpd.GeoDataFrame:
-        ours = table[[name for name in _OUR_COLUMNS if name in table]]
+        ours = table[[name for name in _OUR_COLUMNS if name in table]].assign(**self.hindrances)
         joined = pd.concat([self.cells.reset_index(drop=True), ours], axis=1)
         return joined.set_axis(self.cells.index)
 
@@ -194,20 +200,24 @@ def read_layers_of(settings: StudyFile, vacancy: float, reader: Reader) -> Loade
     frame = cells.frame.set_axis(cells.frame.attrs.get("index", cells.frame.index))
     frame.attrs = {}
     parcels: ParcelData | pd.DataFrame
+    hindrances = settings.named_hindrances()
+    if is_prepared(frame):
+        hindrances = {name: hindrances[name] for name in settings.hindrance_measures()}
+    hindered = read_hindrances(hindrances, cells, lots, reader)
     if is_prepared(frame):
         parcels = _prepared(settings, cells, lots, reader.notes)
-        frame = frame.drop(columns=[name for name in frame if fold(name) in columns.LABELS])
+        ours = {*columns.LABELS, *map(fold, hindered.columns)}
+        frame = frame.drop(columns=[name for name in frame if fold(name) in ours])
     else:
-        parcels = read_parcel_data(settings, settings.cells, cells, lots, reader)
+        parcels = read_parcel_data(settings, settings.cells, cells, lots, reader, hindered.closed)
         warning = nearly_prepared(frame)
-        frame, renamed = rename_clashes(frame, columns.LABELS)
+        frame, renamed = rename_clashes(frame, [*columns.LABELS, *hindered.columns])
         reader.notes += [*renamed, *warning]
     streets = reader.streets(settings.streets, frame) if settings.streets else None
     notes = [*reader.notes, *(streets.notes if streets else [])]
     credits = [*settings.credits, *reader.credits, *(streets.credits if streets else [])]  # noqa: A001
-    return LoadedStudy(
-        settings, vacancy, frame, parcels, streets, [*dict.fromkeys(notes)], [*dict.fromkeys(credits)]
-    )
+    notes, sources = [*dict.fromkeys(notes)], [*dict.fromkeys(credits)]
+    return LoadedStudy(settings, vacancy, frame, parcels, streets, notes, sources, hindered.columns)
 
 
 def _prepared(settings: StudyFile, cells: Table, lots: Lots, notes: list[Note]) -> pd.DataFrame:
@@ -216,6 +226,9 @@ def _prepared(settings: StudyFile, cells: Table, lots: Lots, notes: list[Note]) 
         cells.note(
             "warning", f"it holds a prepared state, so the study's {' and '.join(unused)} are not used"
         )
+    if any(each.effect == "close" for each in settings.hindrances):
+        remedy = 'use effect = "lower", or protect the land in a scenario'
+        cells.note("warning", f"it holds a prepared state, so hindrances close no land in it; {remedy}")
     table = prepared_columns(cells, lots)
     if any(fold(name) == "p_built" for name in cells.frame):
         chance = cells.numbers("p_built")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import geopandas as gpd
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geo_urbanca._utils.arrays import Bools, Floats
+from geo_urbanca._utils.arrays import Bools, Floats, Shapes
 from geo_urbanca._utils.crs import metric_crs
 from geo_urbanca._utils.text import as_code, as_key, as_text, zone_code
 from geo_urbanca.errors import InputError, Note, examples, suggest
@@ -22,7 +23,15 @@ from geo_urbanca.prepare.reader import LIKELY_LAYERS, Reader
 from geo_urbanca.prepare.stated_limits import GIVEN, column_limits, study_limits, table_limits
 from geo_urbanca.prepare.use_codes import decode_uses
 from geo_urbanca.prepare.zones import INFERRED_ZONES, zoning_rows
-from geo_urbanca.study.schema import FIXED_LAND, BuildingsSource, CellsSource, LandSource, Source, StudyFile
+from geo_urbanca.study.schema import (
+    FIXED_LAND,
+    BuildingsSource,
+    CellsSource,
+    HindranceSource,
+    LandSource,
+    Source,
+    StudyFile,
+)
 
 
 @dataclass(frozen=True)
@@ -85,9 +94,14 @@ def read_cells(settings: StudyFile, source: CellsSource, reader: Reader) -> tupl
 
 
 def read_parcel_data(
-    settings: StudyFile, source: CellsSource, cells: Table, lots: Lots, reader: Reader
+    settings: StudyFile,
+    source: CellsSource,
+    cells: Table,
+    lots: Lots,
+    reader: Reader,
+    closed: Sequence[Shapes] = (),
 ) -> ParcelData:
-    """Read the study's other layers and overlay them on the cells."""
+    """Read the study's other layers and overlay them on the cells. `closed` land counts as protected."""
     storey = settings.assume.storey_height
     use = decode_uses(cells, source).reset_index(drop=True)
     is_road = use.isin(["road", "water"]).to_numpy()
@@ -120,7 +134,7 @@ def read_parcel_data(
     elif settings.limits:
         limits = column_limits(cells, settings.limits, storey)
 
-    land = _land_layers(settings.land, cells, lots, reader)
+    land = _land_layers(settings.land, closed, cells, lots, reader)
     border = land.pop("border") > lots.area / 2
     if source.border:
         border |= cells.flags(source.border) > 0
@@ -189,18 +203,28 @@ def _building_source(
     return _overlapping(table, cells) if located else table, source
 
 
-def _land_layers(sources: list[LandSource], cells: Table, lots: Lots, reader: Reader) -> dict[str, Floats]:
+def chosen_polygons(
+    source: LandSource | HindranceSource, cells: Table, lots: Lots, reader: Reader
+) -> tuple[Table, Shapes]:
+    """Return a layer, and those of its polygons that `column` and `values` choose, in the lots' CRS."""
+    table = _overlapping(_layer(reader.table(source)), cells)
+    shapes = polygons(table, lots.crs)
+    if source.column:
+        values = table.column(source.column)
+        shapes = shapes[as_key(values).isin(as_key(pd.Series(source.values, dtype=object))).to_numpy()]
+        if not len(shapes):
+            remedy = suggest(source.values[0], values.dropna().unique())
+            raise InputError("no row has these values.", remedy, table.name, f"column {source.column}")
+    return table, shapes
+
+
+def _land_layers(
+    sources: list[LandSource], closed: Sequence[Shapes], cells: Table, lots: Lots, reader: Reader
+) -> dict[str, Floats]:
     """Return the area of each cell under each kind of land. Fixed land comes first, then civic, then farm."""
-    kinds: dict[str, list[np.ndarray]] = {"fixed": [], "civic": [], "farm": [], "border": []}
+    kinds: dict[str, list[np.ndarray]] = {"fixed": [*closed], "civic": [], "farm": [], "border": []}
     for source in sources:
-        table = _overlapping(_layer(reader.table(source)), cells)
-        shapes = polygons(table, lots.crs)
-        if source.column:
-            values = table.column(source.column)
-            shapes = shapes[as_key(values).isin(as_key(pd.Series(source.values, dtype=object))).to_numpy()]
-            if not len(shapes):
-                remedy = suggest(source.values[0], values.dropna().unique())
-                raise InputError("no row has these values.", remedy, table.name, f"column {source.column}")
+        table, shapes = chosen_polygons(source, cells, lots, reader)
         table.note("read", f"{shapely.area(shapes).sum() / 1e4:,.1f} ha of {source.use} land")
         kinds["fixed" if source.use in FIXED_LAND else source.use].append(shapes)
     so_far: list[np.ndarray] = []

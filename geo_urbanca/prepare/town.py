@@ -36,6 +36,8 @@ class Town:
         ``growth`` and ``growth_industry`` over the last ten years, where buildings are dated.
     subdivided
         The share of its recent homes that were built in subdivisions, where buildings are dated.
+    hindrances
+        The columns that make building less likely, each with its measure: "cover" or "slope".
     notes, credits
         What was read, repaired, unmatched and assumed; and the data sources.
     """
@@ -49,6 +51,7 @@ class Town:
     notes: list[Note] = field(default_factory=list)
     credits: list[str] = field(default_factory=list)
     subdivided: float | None = None
+    hindrances: dict[str, str] = field(default_factory=dict)
 
     def first_demands(self) -> dict[str, str]:
         """Return formulas by process for a town without homes, as the default demands are proportional."""

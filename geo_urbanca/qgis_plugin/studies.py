@@ -36,6 +36,9 @@ _LAYERS = {
     "FARMLAND": ("--farmland", "Farmland", _POLYGONS, True),
     "CIVIC": ("--civic", "Parks, schools and other civic land", _POLYGONS, True),
     "BORDER": ("--border", "Land that counts as a neighbour but never changes", _POLYGONS, True),
+    "FLOOD_ZONES": ("--flood-zones", "Flood zones, where building is less likely", _POLYGONS, True),
+    "WETLANDS": ("--wetlands", "Wetlands, where building is less likely", _POLYGONS, True),
+    "HINDRANCE": ("--hindrance", "Other land where building is less likely", _POLYGONS, True),
 }
 #: Each field's option, label and layer.
 _FIELDS = {
@@ -74,6 +77,8 @@ class CreateStudy(Algorithm):
         osm = "OpenStreetMap files (*.osm *.pbf *.bz2 *.gz *.xml)"
         label = "OpenStreetMap file, for any layer not given above"
         self.add(QgsProcessingParameterFile("OSM", label, optional=True, fileFilter=osm), "--osm")
+        label = "Elevation raster; building is less likely on steep land"
+        self.add(QgsProcessingParameterFile("ELEVATION", label, optional=True), "--elevation", advanced=True)
         self.add_whole_number("--year", "Year that the data describe", None, 1800, 2500)
         self.add(QgsProcessingParameterString("NAME", "Name of the town", optional=True), "--name")
         for name, (option, label, layer) in _FIELDS.items():

@@ -10,6 +10,7 @@ from typing import Any
 from geo_urbanca._utils.settings import check_format, parse, read_toml
 from geo_urbanca.errors import InputError
 from geo_urbanca.io.files import files_of, require_file, split_layer
+from geo_urbanca.io.rasters import raster_sidecars
 from geo_urbanca.model.overrides import merge
 from geo_urbanca.network import NetworkSettings
 from geo_urbanca.study.schema import (
@@ -72,7 +73,8 @@ class Study:
     def input_files(self) -> list[Path]:
         """Return the study file and every file that it names, with their sidecar files."""
         named = (locate(path, self.path.parent) for path in self.settings.paths())
-        return list(dict.fromkeys([self.path, *(file for path in named for file in files_of(path))]))
+        files = (file for path in named for file in (*files_of(path), *raster_sidecars(path)))
+        return list(dict.fromkeys([self.path, *files]))
 
 
 def checked_vacancy(value: Any, file: Path | None = None) -> float:

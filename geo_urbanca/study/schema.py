@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
+import itertools
+import keyword
+import re
+from collections.abc import Collection
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import BeforeValidator, Field, FiniteFloat, NonNegativeFloat, PositiveFloat, model_validator
 
 from geo_urbanca._utils.settings import Section
+from geo_urbanca._utils.text import fold
+from geo_urbanca.columns import LABELS
 from geo_urbanca.errors import InputError
-from geo_urbanca.io.files import SizeLimits
+from geo_urbanca.io.files import SizeLimits, split_layer
+from geo_urbanca.io.rasters import is_raster
 from geo_urbanca.network import NetworkSettings
 
 #: What a use code can mean. The first eight are kinds of building; the rest are kinds of land.
@@ -41,6 +48,16 @@ LIMIT_KEYS = (
     "max_floors",
     "min_lot",
 )
+#: The slope, in per cent, from which land is closed, or fully hindered.
+STEEP = 25.0
+#: The column of a hindrance that has no name, by its measure.
+HINDRANCE_NAMES = {"cover": "hindered", "slope": "slope_pct"}
+
+
+def free_name(name: str, taken: Collection[str]) -> str:
+    """Return `name`, or if that is taken a numbered one of at most ten characters."""
+    numbered = (f"{name[: 9 - len(str(n))]}_{n}" for n in itertools.count(2))
+    return next(each for each in itertools.chain([name], numbered) if each not in taken)
 
 
 def listed(value: Any) -> Any:
@@ -124,6 +141,53 @@ class LandSource(Source):
     def _check_filter(self) -> Self:
         if bool(self.column) != bool(self.values):
             raise InputError("column and values go together.", "Give both, or neither.")
+        return self
+
+
+class HindranceSource(Source):
+    """One ``[[hindrances]]`` table: polygons or a raster of land on which building is unlikely or closed."""
+
+    name: str | None = None
+    effect: Literal["lower", "close"] = "lower"
+    measure: Literal["cover", "slope"] = "cover"
+    column: str | None = None
+    values: Annotated[list[str | int], BeforeValidator(listed)] = Field(default_factory=list)
+    above: FiniteFloat | None = None
+    units: Units | None = None
+
+    @model_validator(mode="after")
+    def _check_name(self) -> Self:
+        if self.name is None:
+            return self
+        if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,9}", self.name):
+            remedy = "Use at most ten letters, digits and underscores, and start with a letter."
+            raise InputError(f"{self.name!r} cannot be the name of a column.", remedy)
+        if fold(self.name) in {*map(fold, LABELS), "geometry", "fid"} or keyword.iskeyword(self.name):
+            raise InputError(f"the name {self.name!r} is taken.", "Choose another.")
+        return self
+
+    @model_validator(mode="after")
+    def _check_keys(self) -> Self:
+        if not self.path:
+            return self
+        if self.measure == "slope":
+            kind, unused = "heights", ["column", "values", "layer"]
+            if self.effect == "lower" and self.above is not None:
+                remedy = 'Set effect = "close", or change the points of the statement instead.'
+                raise InputError("`above` is the slope from which land is closed.", remedy)
+        elif is_raster(split_layer(self.path)[0]):
+            kind, unused = 'a raster without measure = "slope"', ["column", "units", "layer"]
+            if self.values and self.above is not None:
+                raise InputError("values and above both choose the pixels.", "Give only one.")
+            if any(isinstance(value, str) for value in self.values):
+                raise InputError("the values of a raster are numbers.", "Write them as in values = [1, 2].")
+        else:
+            kind, unused = "polygons", ["above", "units"]
+            if bool(self.column) != bool(self.values):
+                raise InputError("column and values go together.", "Give both, or neither.")
+        for key in unused:
+            if getattr(self, key) not in (None, []):
+                raise InputError(f"`{key}` does not apply to {kind}.", "Remove it.")
         return self
 
 
@@ -233,6 +297,7 @@ class StudyFile(ModelTables):
     limits: LimitsSource | None = None
     zones: dict[str, Zone] = Field(default_factory=dict)
     land: Annotated[list[LandSource], BeforeValidator(listed)] = Field(default_factory=list)
+    hindrances: Annotated[list[HindranceSource], BeforeValidator(listed)] = Field(default_factory=list)
     streets: StreetsSource | None = None
     assume: Assumptions = Assumptions()
     network: NetworkSettings = NetworkSettings.model_validate({})
@@ -243,13 +308,32 @@ class StudyFile(ModelTables):
         if not self.cells and not self.osm:
             raise InputError("it names no cells.", "Add a [cells] or an [osm] table, with a `path`.")
         needed: list[tuple[str, Source | None]] = [("cells", self.cells), ("zoning", self.zoning)]
+        needed += [("hindrances", each) for each in self.hindrances]
         for place, source in [*needed, *(("land", each) for each in self.land)]:
             if source and not source.path:
                 raise InputError("this key is missing.", "Add it.", place=f"{place}.path")
+        names = [fold(each.name) for each in self.hindrances if each.name]
+        if repeated := [name for name in names if names.count(name) > 1]:
+            cause = f"two hindrances have the name {repeated[0]!r}."
+            raise InputError(cause, "Give each its own.", place="hindrances.name")
         return self
+
+    def named_hindrances(self) -> dict[str, HindranceSource]:
+        """Return the hindrances by the names of their columns."""
+        stated = {fold(each.name) for each in self.hindrances if each.name}
+        named: dict[str, HindranceSource] = {}
+        for each in self.hindrances:
+            named[each.name or free_name(HINDRANCE_NAMES[each.measure], {*stated, *named})] = each
+        return named
+
+    def hindrance_measures(self) -> dict[str, str]:
+        """Return the measure of each hindrance that makes building less likely, by its column."""
+        return {
+            name: each.measure for name, each in self.named_hindrances().items() if each.effect == "lower"
+        }
 
     def paths(self) -> list[str]:
         """Return the paths that the study names, as they are written."""
         sources = [self.osm, self.cells, *self.buildings, self.zoning, self.limits, *self.land, self.streets]
-        paths = [*(getattr(source, "path", None) for source in sources), self.rules_file]
+        paths = [*(getattr(source, "path", None) for source in [*sources, *self.hindrances]), self.rules_file]
         return list(dict.fromkeys(filter(None, paths)))

@@ -95,6 +95,8 @@ def summarise(run_spec: RunSpec, end: TownState, totals: pd.DataFrame, demand: p
     # One large building can both exceed the demand and take the last site; that is no shortfall.
     lacking = np.minimum(demand["unmet"], demand["asked"] - demand["made"])
     short = [name for name in builders if lacking[name] > NOTABLE * demand.at[name, "asked"]]
+    if due > built:
+        short = [name for name in short if demand.at[name, "cause"] != _LEAVES]
     reasons = [_why_unmet(model, end, demand, name) for name in short]
     if built <= ALMOST_NOTHING * span * stock:
         reasons = reasons or [_why_little_built(run_spec, model, totals, demand.loc[builders], due > built)]

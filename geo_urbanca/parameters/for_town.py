@@ -32,6 +32,8 @@ def parameters_for(params: Parameters | str | PathLike[str], setup: Setup) -> tu
     notes = [Note("read", f"{len(params.estimates)} parameters{fitted}{source}.")]
     if rule_set != setup.model.spec.rule_set:
         text = f'They were fitted for the rule set "{rule_set}", so that is used.'
+        if setup.town.hindrances:
+            text += " Under it, hindrances do not lower any probability."
         notes.append(Note("warning", f"{text} Calibrate again to use the study's own rules."))
     estimates, stated = dict(params.estimates), setup.stated_trends
     for name in TREND:

@@ -37,6 +37,7 @@ def fitted(truth):
     return ca.calibrate(town(pd.concat([old, new], ignore_index=True), END), to=END).estimates
 
 
+@pytest.mark.slow
 def test_the_default_fit_finds_the_floor(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     strong, weak = fitted(0.03), fitted(0.9)

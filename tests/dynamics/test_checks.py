@@ -94,7 +94,7 @@ def test_blocks_keep_the_buildings_the_room_and_the_rules():
     blocks = ca.merge_cells(city)
     assert list(blocks.cells.vol_res) == [10_200] * 2
     assert list(blocks.cells.area) == pytest.approx([3600] * 2)
-    assert list(blocks.cells.area_net - blocks.cells.land_used) == pytest.approx([900] * 2)
+    assert list(blocks.cells.area_net - blocks.cells.land_used) == pytest.approx([1000] * 2)
     assert (blocks.cells.vol_left >= city.cells.vol_left.sum() / 2 - 1e-6).all()
     assert ca.run(blocks, to=2020).record["parameters"]["demand"]["turnover"] == 0.3
     assert len(city.cells) == 8

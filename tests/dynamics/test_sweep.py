@@ -208,7 +208,9 @@ def test_what_each_cell_conserves_is_no_mode():
         release_farmland=free, start_farming={"potential": "true", "demand": {"form": "local", "rate": 0.3}}
     )
     cells = squares(3, 300, 300, area_farm=1e4, land_used=[1e4, 3e4, 5e4], allow_farm=True)
-    found = ca.equilibrium(ca.City(cells, year=2020, rules={"processes": rules}), processes=list(rules)[-2:])
+    found = ca.equilibrium(
+        ca.City(cells, year=2020, rules={"processes": rules}), processes=["start_farming", "release_farmland"]
+    )
     assert found.cells.area_farm.to_numpy() == pytest.approx(0.75 * np.array([9e4, 7e4, 5e4]))
     assert list(found.table.real) == pytest.approx([-0.4] * 3, abs=1e-5)
 

@@ -140,9 +140,16 @@ def test_the_fast_and_reference_engines_agree_in_distribution(name):
     state = edited(random_state(5, 40), n_recent=0, vol_ind=0, vol_mall=0, allow_mall=1)
     if name == "start_farming":
         state = edited(state, area_cover=0)
-    rates = {"build_mall": 4e4, "build_industry": 3e4, "start_farming": 3e4, "release_farmland": 2e4}
+    rates = {
+        "build_mall": 4e4,
+        "build_industry": 3e4,
+        "start_farming": 3e4,
+        "release_farmland": 2e4,
+        "subdivide": 40,
+    }
     demand = steady(rates.get(name, 8e3))
-    model = only(name, {"extensions": {"redevelopment": name == "redevelop"}}, demand=demand)
+    own = {"potential": "favoured_lot and active_area"} if name == "subdivide" else {}
+    model = only(name, {"extensions": {"redevelopment": name == "redevelop"}}, demand=demand, **own)
     columns = [column for column in model.processes[name].jump if column != "n_recent"]
     weights = np.random.default_rng(0).normal(size=state.size)
 

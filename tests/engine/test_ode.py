@@ -120,7 +120,7 @@ def test_a_town_that_fills_up_keeps_its_invariants_and_its_plan(extensions):
 
 
 def test_nothing_is_built_on_a_sliver_and_the_demand_is_reported():
-    path = after(only("build_home", demand=steady(100)), roomy(land_used=1e6 - 60), 3)
+    path = after(only("build_home", demand=steady(100)), roomy(land_used=1e6 - 10), 3)
     assert not path.column("new_vol").any()
     assert path.ledger["build_home"]["no_room"] == pytest.approx(300)
 

@@ -101,7 +101,7 @@ def test_running_sums_and_bounds_match_a_fresh_evaluation(t_norm):
         BUSY, {"rings": rings, "logic": {"t_norm": t_norm}, "extensions": {"redevelopment": True}}
     )
     simulation = Simulation(model, random_state(4, 80), seed=1)
-    simulation.advance(3.5)
+    simulation.advance(4)  # yearly values are fresh only as a year begins
     k, m = simulation._tables, simulation._memory
     for process, compiled in enumerate(model.processes.values()):
         expected, bounds = evaluate([compiled.potential, compiled.bound], simulation.state, model.parameters)
@@ -116,7 +116,7 @@ def test_running_sums_and_bounds_match_a_fresh_evaluation(t_norm):
 
 
 def test_an_ordinary_lot_takes_one_building_whole_and_a_sliver_none():
-    areas = np.tile([50.0, 800, 1500, 30_000], 5)
+    areas = np.tile([10.0, 800, 1500, 30_000], 5)
     state = edited(random_state(1, 20), **dict.fromkeys(DYNAMIC, 0))
     state = edited(state, max_edif=1.5, max_cover=0.4, max_height=9, min_lot=0, zone_lot=700)
     state = edited(state, area_net=areas, allow_res=1, is_border=0)
@@ -164,7 +164,9 @@ def test_only_redevelopment_changes_a_built_out_town():
 @pytest.mark.parametrize("growth", [0.02, -0.01])
 def test_the_population_follows_its_path(growth):
     state = random_state(8, 1500)
-    simulation = Simulation(Model.load({"demand": {"growth": growth}}), state, seed=1, dt_days=7)
+    simulation = Simulation(
+        Model.load({"demand": {"growth": growth, "elasticity": 0}}), state, seed=1, dt_days=7
+    )
     simulation.advance(15)
     inside = state.columns["is_border"] == 0
     ratio = simulation.column("used_res")[inside].sum() / state.columns["used_res"][inside].sum()

@@ -31,12 +31,12 @@ def test_a_home_stays_inside_every_resource():
     c = {name: values[possible] for name, values in TOWN.columns.items()}
     standing = c["vol_res"] + c["vol_shop"] + c["vol_mall"] + c["vol_ind"]
     for small, large in [
-        (np.maximum(80, c["min_lot"]), land),
+        (np.maximum(15, c["min_lot"]), land),
         (land, c["area_net"] - c["land_used"]),
-        (40, footprint),
+        (12, footprint),
         (footprint, c["max_cover"] * land),
         (footprint, c["max_cover"] * c["area_net"] - c["area_cover"]),
-        (np.maximum(200, 2.8 * footprint), volume),
+        (np.maximum(40, 2.8 * footprint), volume),
         (volume, c["max_edif"] * land),
         (volume, c["max_edif"] * c["area_net"] - standing),
         (volume, c["max_height"] * footprint),

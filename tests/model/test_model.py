@@ -25,9 +25,9 @@ def rate(name, now, year=2020, **demand):
     return Function([model.demands[name].rate], TOWN, model.parameters, now)(now, year=year)[0]
 
 
-def test_the_default_model_has_the_papers_eleven_processes():
-    assert len(Model.load().processes) == 11
-    assert len(Model.load({"extensions": {"redevelopment": True}}).processes) == 12
+def test_the_default_model_has_the_papers_eleven_processes_and_subdivision():
+    assert len(Model.load().processes) == 12
+    assert len(Model.load({"extensions": {"redevelopment": True}}).processes) == 13
 
 
 def test_formulas_follow_arithmetic():

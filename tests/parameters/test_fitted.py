@@ -62,7 +62,7 @@ def test_names_may_be_written_with_or_without_quotes(tmp_path):
     ("text", "words"),
     [
         ('[cells]\npath = "a.shp"', "not a parameter file"),
-        ("format = 2\n[parameters]", "Upgrade"),
+        ("format = 99\n[parameters]", "Upgrade"),
         ('rule_set = "0123"\n[parameters]', r"(?s)another rule set.*calibrate"),
         ('[parameters]\n"processes.build_home.roh" = 2', "Did you mean"),
         (f'[parameters]\n"{RHO}" = "2,5"', "not allowed"),

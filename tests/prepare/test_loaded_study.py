@@ -34,7 +34,7 @@ def test_the_plan_may_be_that_of_another_year(tmp_path):
         village.study(tmp_path, buildings=houses().assign(floor_area=[100] * 6 + [300] * 6))
     )
     early, late, mixed = loaded.town(2000), loaded.town(2020), loaded.town(2020, plan_year=2000)
-    assert [each.cells["max_edif"][19] for each in (early, late, mixed)] == pytest.approx([0.5, 1.5, 0.5])
+    assert [each.cells["max_edif"][19] for each in (early, late, mixed)] == pytest.approx([0.75, 1.5, 0.75])
     assert mixed.cells["vol_res"].equals(late.cells["vol_res"])
 
 

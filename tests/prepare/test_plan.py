@@ -23,10 +23,10 @@ def test_empty_lots_take_a_house_and_the_hills_next_to_nothing(zoning):
     parcels = ZONINGS[zoning](cells())
     parcels = pd.concat([parcels, parcels[20:].set_geometry([box(400, 100, 800, 400)])], ignore_index=True)
     state = town_from_frames(parcels, buildings=pd.concat([houses(), hut])).cells
-    assert list(room(state)[:20]) == pytest.approx([0] * 12 + [600] * 8)
+    assert list(room(state)[:20]) == pytest.approx([0] * 12 + [900] * 8)
     assert state["allow_res"][:20].all()
     assert not state["allow_ind"].any()
-    assert room(state)[20:].sum() <= 1200
+    assert room(state)[20:].sum() <= 1800
     assert state["plan_zone"][:20].nunique() == 1
 
 
@@ -42,7 +42,7 @@ def test_a_new_estate_with_no_house_yet_gets_the_towns_limits():
     state = town_from_frames(
         cells().assign(zone=["old"] * 12 + ["new"] * 8 + ["wood"]), buildings=houses()
     ).cells
-    assert list(room(state)[12:]) == pytest.approx([600] * 9)
+    assert list(room(state)[12:]) == pytest.approx([900] * 9)
 
 
 def test_limits_from_the_study(tmp_path):
@@ -162,5 +162,5 @@ def test_remote_fields_do_not_get_a_house_each():
         [cells()[:20], layer([box(0, 70, 100, 170), *fields], zone=["fields"] * 201)], ignore_index=True
     )
     assert list(room(town_from_frames(parcels, buildings=houses()).cells)[20:]) == pytest.approx(
-        [600] + [0] * 200
+        [900] + [0] * 200
     )

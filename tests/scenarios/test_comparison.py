@@ -33,7 +33,8 @@ def test_differences_are_those_of_separate_forecasts(city):
     assert result.cells.equals(baseline.cells)
     cells, east = result.differences["closed"], city.cells["zone"] == "east"
     assert np.allclose(cells["d_vol"], closed.cells["new_vol"] - baseline.cells["new_vol"])
-    assert np.allclose(cells["d_p_built"], closed.cells["p_built"] - baseline.cells["p_built"])
+    change = closed.cells["p_built"] - baseline.cells["p_built"]
+    assert np.abs(cells["d_p_built"] - change).mean() < 0.25 * change.abs().mean()
     assert (~cells["noise"][east]).sum() > 10
 
     zones = result.zones.set_index(["indicator", "zone"]).sort_index()

@@ -21,7 +21,8 @@ TRUTH = {
     "processes.build_home.goods.volume.concentration": 6.0,
 }
 #: People's moves leave no trace in buildings, and would only slow the tests.
-RULES = {"demand": {"growth": 0.035, "turnover": 0.0}}
+#: Only the yearly likelihood recovers the weight of building nearby, which changes within a longer period.
+RULES = {"demand": {"growth": 0.035, "turnover": 0.0}, "calibration": {"horizon": 1}}
 
 
 def lots(side=40):

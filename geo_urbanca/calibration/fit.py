@@ -116,13 +116,7 @@ def calibrate(
         fits, others = fits + means, others | spreads
     report(0.1)
     sized = model.with_parameters({name: value for each in fits for name, value in each.values.items()})
-    shares = {
-        use: modelled_share(sized, name, uses, state, real)
-        for name, uses in processes.items()
-        if model.processes[name].held is not None
-        for use in uses
-    }
-    trend = fit_trend(model, state, setup.town.buildings, real, shares)
+    trend = fit_trend(model, state, setup.town.buildings, real)
     # Over many years nearly every block has a new building, which would say nothing.
     horizon = 1 if state.columns["is_estate"].mean() > 0.5 else model.spec.calibration.horizon
     vary_locations = [name for name in vary if ".goods." not in name and name not in TREND]
@@ -169,13 +163,10 @@ def calibrate(
     )
     estimates = {name: Estimate(*map(_rounded, each)) for name, each in estimates.items()}
     notes = [*_fit_notes(model, real, locations, best, dispersion, estimates), *real.notes]
-    if (share := shares.get("res", 1.0)) < 1 - _NOTABLE_SHARE:
-        text = (
-            f"The model's homes have {share:.0%} of the volume of the real ones, as some of those are larger"
-        )
-        notes.append(
-            Note("assumed", f"{text} than the plan's limits allow. The trend continues their number.")
-        )
+    share = modelled_share(sized, "build_home", processes.get("build_home", []), state, real)
+    if share < 1 - _NOTABLE_SHARE:
+        text = f"The model's homes have {share:.0%} of the volume of the real ones, some of which exceed"
+        notes.append(Note("assumed", f"{text} the plan's limits. So it builds that volume on more lots."))
     if not all(each.converged for each in (best, *fits)):
         text = "The fit did not converge, so its values may not be the best. Try fewer parameters (--fit)."
         notes.append(Note("warning", text))

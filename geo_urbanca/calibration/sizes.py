@@ -104,10 +104,7 @@ def fit_sizes(
 def modelled_share(
     model: Model, process: str, uses: list[str], state: TownState, observed: Observed
 ) -> float:
-    """Return the volume that the model gives the buildings that were really built, over their real volume.
-
-    A demand that is scaled by this builds the right number of buildings.
-    """
+    """Return the volume that the model gives the real buildings, over their real volume."""
     modelled = real = 0.0
     for then, events in _buildings(model, process, uses, state, observed):
         size = evaluate([model.processes[process].mean_size], then, model.parameters)[0]

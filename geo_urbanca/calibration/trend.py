@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-
 import numpy as np
 import pandas as pd
 
@@ -21,13 +19,12 @@ _DECADES = 4
 
 
 def fit_trend(
-    model: Model, state: TownState, standing: pd.DataFrame, observed: Observed, shares: Mapping[str, float]
+    model: Model, state: TownState, standing: pd.DataFrame, observed: Observed
 ) -> dict[str, Estimate]:
     """Return the growth that would build the period's volume again, in as many years after it.
 
     Growth compounds, so the period's plain yearly share would have building speed up, which it need not.
-    `shares` scale the volume of each use to the size that the model gives its buildings. The interval is for
-    the pace of the years to come, unless the rule set has that as ``uncertainty.pace``.
+    The interval is for the pace of the years to come, unless the rule set has that as ``uncertainty.pace``.
     """
     found = {}
     for name, (uses, column) in DRIVES.items():
@@ -36,9 +33,7 @@ def fit_trend(
         if volume <= 0:
             continue
         stock = state.columns[column].sum() + volume
-        value = min(
-            (1 + shares.get(uses[0], 1.0) * volume / stock) ** (1 / (observed.to - observed.start)) - 1, 0.19
-        )
+        value = min((1 + volume / stock) ** (1 / (observed.to - observed.start)) - 1, 0.19)
         history = pd.concat([standing[standing["use"].isin(uses)], new]) if observed.dated else new[:0]
         # A few large buildings make a less certain trend than many small ones.
         later = 0.0 if model.spec.uncertainty.pace else _decade_variance(history, observed.to)

@@ -45,7 +45,7 @@ def test_the_usual_fit_covers_curves_floors_exponents_goods_and_demand(city, lat
         assert any(part in name for name in fitted.estimates), part
     stock, before = later.cells["vol_res"].sum(), city.cells["vol_res"].sum()
     again = stock * (1 + fitted.values["demand.growth"]) ** (END - START) - stock
-    assert again == pytest.approx(stock - before, rel=0.03)
+    assert again == pytest.approx(stock - before, rel=1e-3)
     assert fitted.years == (START, END)
     assert fitted.events["build_home"] == (later.cells["vol_res"] > city.cells["vol_res"] + 1).sum()
 
@@ -76,10 +76,9 @@ def test_a_process_with_few_events_stays_near_its_defaults_and_says_so(city, lat
 
 
 @pytest.mark.parametrize("method", ["likelihood", "distance"])
-def test_the_trend_can_be_fitted_alone(city, later, method):
+def test_the_trend_can_be_fitted_alone(city, later, fitted, method):
     alone = calibrate(city, to=END, observed=later, fit="demand.*", method=method)
-    unsized = calibrate(city, to=END, observed=later, fit=["demand.*", RHO])
-    assert alone.estimates == {"demand.growth": unsized.estimates["demand.growth"]}
+    assert alone.estimates == {"demand.growth": fitted.estimates["demand.growth"]}
 
 
 def test_the_city_is_left_as_it_was(city, fitted):

@@ -92,3 +92,17 @@ def test_events_that_only_repeat_one_another_do_not_narrow_the_intervals():
     assert once[1] < 1.5
     assert copies[1] > 4
     assert copies[0].covariance[0, 0] > 0.6 * once[0].covariance[0, 0]
+
+
+def test_long_periods_overlap_and_end_with_the_data():
+    years = [2001, 2002, 2004, 2007, 2016, 2018]
+    buildings = pd.DataFrame(
+        {"cell": range(6), "use": "res", "year": years, "volume": 400.0, "footprint": 90.0, "count": 1.0}
+    )
+    periods = Observed(2000, 2018, buildings).periods(random_state(0, year=2000), 15)
+    assert {then.year: list(built["year"]) for then, built in periods} == {
+        2000: [2001, 2002, 2004, 2007],
+        2003: [2004, 2007, 2016, 2018],
+        2006: [2007, 2016, 2018],
+        2015: [2016, 2018],
+    }

@@ -106,7 +106,7 @@ def test_two_studies_without_years(tmp_path, command):
     assert read_parameters(params).method == "distance"
     status, text = command("validate", earlier, *period, "--runs", 2, "-o", tmp_path / "check")
     assert status == 0, text
-    assert "Too few buildings are dated" in text
+    assert "fitted to which cells were built on" in text
 
 
 def test_bad_input_ends_with_status_2_and_writes_nothing(study, tmp_path, command):

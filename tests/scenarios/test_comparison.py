@@ -29,12 +29,15 @@ def test_an_empty_scenario_differs_by_exactly_zero(city, params):
 
 def test_differences_are_those_of_separate_forecasts(city):
     result = compare(city, CLOSE_EAST, to=2035, runs=30)
-    baseline, closed = (run(city, to=2035, runs=30, scenario=each) for each in (None, CLOSE_EAST))
+    made = []
+    baseline, closed = (
+        run(city, to=2035, runs=30, scenario=each, on_run=made.append) for each in (None, CLOSE_EAST)
+    )
+    built = [each.columns["new_vol"] > 0 for each in made]
     assert result.cells.equals(baseline.cells)
     cells, east = result.differences["closed"], city.cells["zone"] == "east"
     assert np.allclose(cells["d_vol"], closed.cells["new_vol"] - baseline.cells["new_vol"])
-    change = closed.cells["p_built"] - baseline.cells["p_built"]
-    assert np.abs(cells["d_p_built"] - change).mean() < 0.25 * change.abs().mean()
+    assert np.allclose(cells["d_p_built"], np.mean(built[30:], axis=0) - np.mean(built[:30], axis=0))
     assert (~cells["noise"][east]).sum() > 10
 
     zones = result.zones.set_index(["indicator", "zone"]).sort_index()

@@ -11,10 +11,10 @@ from geo_urbanca.parameters.fitted import Estimate, Parameters
 
 START, END = 2000, 2015
 TRUTH = {
-    "processes.build_home.rho": 1.6,
+    "processes.build_home.rho": 1.9,
     "processes.build_home.kappa": 0.45,
-    "statements.fronts_street.floor": 0.35,
-    "statements.building_nearby.floor": 0.6,
+    "statements.fronts_street.floor": 0.15,
+    "statements.building_nearby.floor": 0.15,
     "statements.lot_is_compact.points.1": 0.8,
     "rings.near.weights.2": 0.18,
     "processes.build_home.goods.footprint.scale": 0.75,
@@ -22,7 +22,11 @@ TRUTH = {
 }
 #: People's moves leave no trace in buildings, and would only slow the tests.
 #: Only the yearly likelihood recovers the weight of building nearby, which changes within a longer period.
-RULES = {"demand": {"growth": 0.035, "turnover": 0.0}, "calibration": {"horizon": 1}}
+RULES = {
+    "demand": {"growth": 0.035, "turnover": 0.0},
+    "calibration": {"horizon": 1},
+    "statements": {"fronts_street": {"floor": 0.3}, "building_nearby": {"floor": 0.35}},
+}
 
 
 def lots(side=40):

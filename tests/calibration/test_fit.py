@@ -88,11 +88,11 @@ def test_the_city_is_left_as_it_was(city, fitted):
 @pytest.mark.parametrize("simulator", ["stochastic", "ode"])
 def test_two_maps_without_years_are_fitted_by_distance(simulator):
     name, city = "statements.fronts_street.floor", histories.town(side=24)
-    later = histories.later_town(city, seed=1, truth={name: 0.25}, dated=False)
+    later = histories.later_town(city, seed=1, truth={name: 0.08}, dated=False)
     params = calibrate(city, to=END, observed=later, fit=[name], simulator=simulator, workers=1)
     found = params.estimates[name]
     assert params.method == "distance"
-    assert found.low < 0.25 * 1.3
+    assert found.low < 0.08 * 1.3
     assert found.high > 0.25
     assert found.value < found.default - 0.1
     with pytest.raises(InputError, match="needs buildings with years"):

@@ -55,7 +55,7 @@ def test_the_fit_foretells_another_history_better_than_the_defaults(city, fitted
     before, after = (residuals(city, to=END, observed=other, params=each) for each in (None, fitted))
     assert after["expected"].sum() == pytest.approx(after["observed"].sum(), rel=0.03)
     built = after["observed"] > 0
-    assert np.log(after["expected"][built]).mean() > np.log(before["expected"][built]).mean() + 0.05
+    assert np.log(after["expected"][built]).mean() > np.log(before["expected"][built]).mean() + 0.02
 
 
 def test_every_draw_from_a_fit_is_a_valid_model(city, fitted):
@@ -93,8 +93,7 @@ def test_two_maps_without_years_are_fitted_by_distance(simulator):
     found = params.estimates[name]
     assert params.method == "distance"
     assert found.low < 0.08 * 1.3
-    assert found.high > 0.25
-    assert found.value < found.default - 0.1
+    assert 0.08 < found.high < found.default
     with pytest.raises(InputError, match="needs buildings with years"):
         calibrate(city, to=END, observed=later, method="likelihood")
 

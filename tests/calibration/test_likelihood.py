@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy.optimize import minimize_scalar
 
-from geo_urbanca.calibration.likelihood import LocationLikelihood, fit_locations, relative_rate
+from geo_urbanca.calibration.likelihood import LocationLikelihood, fit_locations
 from geo_urbanca.calibration.observed import Observed
 from geo_urbanca.engine.reference import Reference
 from geo_urbanca.model import Model, evaluate
@@ -20,7 +20,7 @@ def test_batched_rows_and_derivatives_match_plain_evaluation(t_norm, monkeypatch
     monkeypatch.setattr(stack_module, "_CHUNK", 70)
     model = Model.load({"logic": {"t_norm": t_norm}, "rules": {"home": {"power": 0.5}}})
     root, states, cells = (
-        relative_rate(model, "build_home"),
+        model.processes["build_home"].rate,
         [random_state(1, 120), random_state(2, 120)],
         np.arange(5, 95),
     )

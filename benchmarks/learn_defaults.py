@@ -163,7 +163,7 @@ def typical_lot(model: Model, towns: Sequence[Past]) -> float:
     for town in towns:
         truths = [
             evaluate([rule], then, model.parameters)[0][built["cell"]]
-            for then, built in town.observed.replay(town.state)
+            for then, built in town.observed.periods(town.state, 2)
         ]
         found.append(np.median(np.concatenate(truths)))
     return float(np.median(found))
@@ -180,7 +180,7 @@ def redevelopment_weight(model: Model, towns: Sequence[Past]) -> float:
         homes = town.observed.buildings.query("use in ('res', 'office')")
         share = homes["volume"][homes["year"] > homes["cell"].map(first)].sum() / homes["volume"].sum()
         if share > 0.01:
-            state = next(then for then, _ in town.observed.replay(town.state) if then.year >= MIDDLE_YEAR)
+            state = next(then for then, _ in town.observed.periods(town.state, 2) if then.year >= MIDDLE_YEAR)
             roots = [model.processes[name].potential for name in (HOMES, "redevelop")]
             new, again = (each.sum() for each in evaluate(roots, state, model.parameters))
             weights.append(model.parameters["processes.redevelop.weight"] * share / (1 - share) * new / again)

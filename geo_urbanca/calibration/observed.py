@@ -93,10 +93,9 @@ class Observed:
         for then, _ in self.replay(state):
             if then.year >= due:
                 due = then.year + horizon // _PERIODS_PER_HORIZON
-                yield (
-                    then,
-                    self.buildings[(years > then.year) & (years <= then.year + horizon) | (not self.dated)],
-                )
+                within = years.between(then.year + 1, then.year + horizon) | (not self.dated)
+                # A long period stands for a forecast, which starts with it.
+                yield replace(then, start=None) if horizon > 1 else then, self.buildings[within]
 
 
 def _with_buildings(before: dict[str, Floats], built: pd.DataFrame) -> dict[str, Floats]:

@@ -48,7 +48,8 @@ class Result(Outcome):
         (m³) and the `p_built` reached by the end of that year.
     demand
         A row for each process, indexed by its name: its `label`; the amounts `asked`, `made`, `refused`
-        and `unmet`, as means of the runs, in its `unit`; and the `cause` of the unmet demand.
+        and `unmet`, as means of the runs, in its `unit`; the `cause` of the unmet demand; and what the
+        land on offer `attracted` beyond the demand.
     record
         The content of `run.json`: `format`, `kind`, `name`, `from`, `to`, `runs`, `seed`, `method`,
         `dt_days`, `parameters`, `network`, `versions`, `inputs` (the SHA-256 of each file), `events`
@@ -70,7 +71,7 @@ class Result(Outcome):
     >>> result.totals[["run", "year"]].to_numpy().tolist()
     [[0, 2020], [0, 2021], [0, 2022], [1, 2020], [1, 2021], [1, 2022]]
     >>> result.demand.columns.tolist()
-    ['label', 'unit', 'asked', 'made', 'refused', 'unmet', 'cause']
+    ['label', 'unit', 'asked', 'made', 'refused', 'unmet', 'cause', 'attracted']
     """
 
     totals: pd.DataFrame

@@ -65,6 +65,7 @@ def random_state(seed, size=60, year=2020):
     shared = rng.permutation(np.arange(size) % groups)
     rings = {
         "near": rings_between(points, (75, 200)),
+        "around": rings_between(points, (75, 200)),
         "walk": rings_between(points[:groups], (150, 300, 450), shared),
         "drive": rings_between(points[:groups], (300, 500, 900), shared),
         "transit": rings_between(points[:groups], (100, 400), shared),

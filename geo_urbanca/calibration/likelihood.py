@@ -16,7 +16,7 @@ from geo_urbanca.calibration.events import events_of, open_cells
 from geo_urbanca.calibration.observed import Observed
 from geo_urbanca.calibration.optimiser import Fit, evidence, selector, solve
 from geo_urbanca.model import Model, TownState
-from geo_urbanca.model.expressions.gradient import BatchGradient
+from geo_urbanca.model.expressions.gradient import BatchGradient, row_parameters
 from geo_urbanca.parameters.prior import Prior, kind_of
 
 #: Beyond this many rows, cells without an event are sampled and weighted.
@@ -47,7 +47,8 @@ class LocationLikelihood:
         most_rows: float = MOST_ROWS,
         horizon: int = 1,
     ) -> None:
-        self._batch = BatchGradient(model.processes[process].rate, model.parameters, vary)
+        rate = model.processes[process].rate
+        self._batch = BatchGradient(rate, model.parameters, row_parameters(rate).intersection(vary))
         self.names, rng = self._batch.names, np.random.default_rng(0)
         periods = list(observed.periods(state, horizon))
         quota = most_rows / max(len(periods), 1)

@@ -50,7 +50,8 @@ def test_the_usual_fit_covers_curves_floors_exponents_goods_and_demand(city, lat
     assert fitted.events["build_home"] == (later.cells["vol_res"] > city.cells["vol_res"] + 1).sum()
 
 
-def test_the_fit_foretells_another_history_better_than_the_defaults(city, fitted):
+def test_the_fit_foretells_another_history_better_than_the_defaults(city, later):
+    fitted = calibrate(city, to=END, observed=later, fit=TRUTH)
     other = histories.later_town(city, seed=9)
     before, after = (residuals(city, to=END, observed=other, params=each) for each in (None, fitted))
     assert after["expected"].sum() == pytest.approx(after["observed"].sum(), rel=0.03)
@@ -93,7 +94,8 @@ def test_two_maps_without_years_are_fitted_by_distance(simulator):
     found = params.estimates[name]
     assert params.method == "distance"
     assert found.low < 0.08 * 1.3
-    assert 0.08 < found.high < found.default
+    assert found.high > 0.08
+    assert found.value < 0.7 * found.default
     with pytest.raises(InputError, match="needs buildings with years"):
         calibrate(city, to=END, observed=later, method="likelihood")
 

@@ -73,6 +73,8 @@ def test_the_likelihood_is_that_of_the_engines_intensities():
 
 def test_sampling_the_quiet_cells_leaves_the_likelihood_nearly_as_it_is():
     model, state, _, observed = one_year(2000, 4, 40)
+    # A few of this town's cells are many lots each, and a small sample would miss them.
+    model = model.updated({"processes": {"build_home": {"potential": "home", "allowed": "allow_res"}}})
     whole, part = (
         LocationLikelihood(model, "build_home", ["res"], state, observed, [RHO], rows)
         for rows in (np.inf, 250)

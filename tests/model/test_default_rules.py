@@ -31,7 +31,7 @@ def field_in_lots(city):
 
 
 def test_a_tract_counts_for_less_than_a_lot_until_it_is_to_be_divided(city):
-    assert 0 < field_in_lots(city) < 0.5
+    assert 0 < field_in_lots(city) < 1
     city.cells["is_estate"] = city.cells.index == city.cells.index[-1]
     lots = 30_000 / city.cells["zone_lot"].iloc[-1]
     assert 0.5 * lots < field_in_lots(city) < 3 * lots

@@ -28,7 +28,10 @@ def test_sliders_redraw_the_map_with_the_engines_own_rates(city):
     tuner.sliders["statements.fronts_street.floor"].value = 0.05
     tuner.sliders["rings.near.weights.2"].value = 2.0
     assert (picture(tuner) != before).any(axis=2).mean() > 0.1
-    rules = {"statements": {"fronts_street": {"floor": 0.05}}, "rings": {"near": {"weights": [1, 1, 2]}}}
+    rules = {
+        "statements": histories.RULES["statements"] | {"fronts_street": {"floor": 0.05}},
+        "rings": {"near": {"weights": [1, 1, 2]}},
+    }
     cells = histories.lots(14)
     rates = City(cells, buildings=histories.old_houses(cells), year=2000, rules=rules).intensities()[
         "build_home"

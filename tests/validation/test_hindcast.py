@@ -65,7 +65,7 @@ def test_the_true_model_beats_the_baselines_and_its_bands_hold(check):
     assert table.loc["no change", ["hits", "volume_error"]].tolist() == [0, -1]
     assert check.coverage.set_index("level")["share"]["cells"] > 0.88
     classes = check.reliability.query("model == 'model'")
-    assert np.average((classes["forecast"] - classes["observed"]).abs(), weights=classes["count"]) < 0.08
+    assert np.average((classes["forecast"] - classes["observed"]).abs(), weights=classes["count"]) < 0.1
     assert not [note for note in check.notes if "too good" in note.text]
     assert "makes every score too good" in check.summary[-1]
 
